@@ -1,0 +1,8 @@
+"""Find a chequerboard in a time-of-flight frame: arrays in, a Detection out."""
+
+from .board import Board
+from .camera import Camera
+from .result import Detection, Pencils, Plane, Pose, Status
+from .settings import Settings
+
+__all__ = ["Board", "Camera", "Detection", "Pencils", "Plane", "Pose", "Settings", "Status"]

@@ -1,0 +1,46 @@
+"""The chequerboard that is being looked for."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from .arrays import Floats
+
+MIN_CORNERS = 3
+MAX_CORNERS = 40
+
+
+@dataclass(frozen=True)
+class Board:
+    """A chequerboard with `cols` by `rows` inner corners, `square_m` metres apart."""
+
+    cols: int
+    rows: int
+    square_m: float
+
+    def __post_init__(self) -> None:
+        for name in ("cols", "rows"):
+            count = getattr(self, name)
+            if not isinstance(count, Integral) or not MIN_CORNERS <= int(count) <= MAX_CORNERS:
+                raise ValueError(
+                    f"board {name} must be a whole number of inner corners from {MIN_CORNERS} "
+                    f"to {MAX_CORNERS}, not {count!r}"
+                )
+            object.__setattr__(self, name, int(count))
+        side: object = self.square_m
+        if not isinstance(side, Real) or not 0 < float(side) < math.inf:
+            raise ValueError(f"board square_m must be a length in metres above 0, not {side!r}")
+        object.__setattr__(self, "square_m", float(side))
+
+    @property
+    def points_m(self) -> Floats:
+        """The corners in the board's own frame, row by row: shape (rows * cols, 3), z = 0."""
+        row, col = np.divmod(np.arange(self.rows * self.cols), self.cols)
+        return np.column_stack([col, row, np.zeros_like(col)]) * self.square_m
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether a half turn leaves the pattern the same, so that the order is ambiguous."""
+        return (self.cols + self.rows) % 2 == 0

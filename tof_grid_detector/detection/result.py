@@ -1,0 +1,75 @@
+"""What the detector says about one frame."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from .arrays import Floats, Mask
+
+
+class Status(str, Enum):
+    """The kind of outcome, for programs. Later releases may add kinds of miss."""
+
+    FOUND = "found"
+    NO_SIGNAL = "no_signal"  # the image is constant, invalid or too small
+    NO_PATTERN = "no_pattern"  # nothing in view looks like a chequerboard
+    BLANK_SURFACE = "blank_surface"  # something flat is held up, with no pattern on it
+    OTHER_SIZE = "other_size"  # a whole board, with other counts of corners
+    CROPPED = "cropped"  # the pattern runs out of the image
+    INCOMPLETE = "incomplete"  # part of the pattern is covered, glaring or too faint
+    IRREGULAR = "irregular"  # the lines are not spaced as a flat board's are
+    DISPLACED = "displaced"  # a line lies on the pattern's rim
+    OUT_OF_RANGE = "out_of_range"  # outside the depth window
+
+
+@dataclass(frozen=True, eq=False)
+class Pencils:
+    """Lines (a, b, c) with a x + b y + c = 0 and a² + b² = 1, in raw pixels.
+
+    They are straight, so under lens distortion they only pass near the corners.
+    """
+
+    row_lines: Floats
+    column_lines: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """A board point p lies at `rotation @ p + translation_m` in the optical frame."""
+
+    rotation: Floats
+    translation_m: Floats
+    reprojection_error_px: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The points p with `normal @ p == offset_m`; the unit normal points away from the camera."""
+
+    normal: Floats
+    offset_m: float
+    rms_m: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Detection:
+    """One frame's result. A miss has a `reason`, no corners, and perhaps the rejected pencils."""
+
+    status: Status
+    reason: str = ""
+    corners: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    measured: Mask = field(default_factory=lambda: np.empty(0, bool))
+    order_ambiguous: bool = False
+    pencils: Pencils | None = None
+    geometric_error_px: float = math.nan
+    photometric_error: float = math.nan
+    pose: Pose | None = None
+    plane: Plane | None = None
+    corners_3d_m: Floats | None = None
+    elapsed_s: float = 0.0
+
+    @property
+    def found(self) -> bool:
+        return self.status is Status.FOUND

@@ -1,0 +1,33 @@
+"""One exposure of a camera, decoded."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..detection import Camera
+from ..detection.arrays import Array, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SourceMessage:
+    """A message as it arrived, from rclpy or rosbags, so that it can be recorded untouched."""
+
+    topic: str
+    type_name: str  # ROS 2 spelling, such as sensor_msgs/msg/Image
+    message: Any
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame:
+    """Decoded images in metres, NaN where invalid, and where they came from."""
+
+    amplitude: Array
+    distance_m: Floats | None = None
+    distance_kind: str = "radial"
+    points_m: Floats | None = None  # (height, width, 3), from an organised cloud
+    camera: Camera | None = None
+    stamp_ns: int = 0
+    frame_id: str = ""
+    name: str = ""  # how reports and file names refer to the frame
+    # By role: amplitude, distance, cloud, camera_info. Empty for frames read from image files.
+    sources: Mapping[str, SourceMessage] = field(default_factory=dict)
