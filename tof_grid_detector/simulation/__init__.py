@@ -1,0 +1,36 @@
+"""A seeded time-of-flight camera with exact ground truth, for the demo, tests and benchmarks."""
+
+from .driver import DriverWords, driver_words
+from .families import NEGATIVES, POSITIVES, sample
+from .lenses import lens, sr4000
+from .poses import pose_at, random_pose
+from .rigid import Rigid
+from .rigs import rig, rig_scenes
+from .scene import Scene, Target
+from .scenery import held_board
+from .sensor import RangeError, Sensor
+from .shot import Shot, capture
+from .tour import Tour
+
+__all__ = [
+    "NEGATIVES",
+    "POSITIVES",
+    "DriverWords",
+    "RangeError",
+    "Rigid",
+    "Scene",
+    "Sensor",
+    "Shot",
+    "Target",
+    "Tour",
+    "capture",
+    "driver_words",
+    "held_board",
+    "lens",
+    "pose_at",
+    "random_pose",
+    "rig",
+    "rig_scenes",
+    "sample",
+    "sr4000",
+]

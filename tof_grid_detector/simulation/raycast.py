@@ -1,0 +1,217 @@
+"""The ray caster. Printed patterns are integrated over each sample's area in closed form."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ..detection.arrays import Array, Floats
+from .rigid import Rigid
+from .scene import CHEQUER, INVERTED_CHEQUER, PLAIN, STRIPES, TILES, Surface
+
+NOTHING = -1
+_GROUT = 0.22  # of a tile's side
+_RECORD = np.dtype(
+    [
+        ("axes", float, (3, 3)),  # rows: the surface's axes, in the camera's frame
+        ("eye", float, (3,)),  # the camera, in the surface's frame
+        ("half", float, (3,)),
+        ("light", float),
+        ("dark", float),
+        ("pattern", np.int64),
+        ("cell", float),
+        ("cells", np.int64, (2,)),
+        ("gloss", float),
+        ("gloss_width", float),
+    ]
+)
+_BOX = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+
+
+def cast(
+    surfaces: Sequence[Surface], mount: Rigid, rays: Floats, lit: bool, black_bias_m: float
+) -> tuple[Floats, Array]:
+    """Per ray, (light, light times range) and the index of the surface that it meets.
+
+    `rays` has a border of one sample, which gives the footprints and is left out of the result.
+    When `lit`, light comes from the camera and fades with the square of the range.
+    """
+    table = np.array([_record(surface, mount) for surface in surfaces], _RECORD)
+    depth = np.full((rays.shape[0] - 2, rays.shape[1] - 2), np.inf)
+    index = np.full(depth.shape, NOTHING, np.int32)
+    _find_nearest(table, _extents(table), rays, depth, index)
+    return _shade(table, rays, depth, index, lit, float(black_bias_m)), index
+
+
+def _record(surface: Surface, mount: Rigid) -> tuple[object, ...]:
+    view = surface.place.inverse() @ mount
+    geometry = (view.rotation, view.translation_m, surface.half_size_m)
+    ink = (surface.light, surface.dark, surface.pattern, surface.cell_m, surface.cells)
+    return (*geometry, *ink, surface.gloss, surface.gloss_width_rad)
+
+
+def _extents(table: Array) -> Floats:
+    """Each surface's least and greatest (x / z, y / z), shape (n, 2, 2)."""
+    boxes = (table["half"][:, None] * _BOX - table["eye"][:, None]) @ table["axes"]
+    # A point behind the camera is thrown far out on its own side, which keeps the bound true.
+    projected = boxes[..., :2] / np.maximum(boxes[..., 2:], 1e-9)
+    return np.stack([projected.min(axis=1), projected.max(axis=1)], axis=1)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _along(surface: Any, x: float, y: float) -> tuple[float, float, float]:
+    """The ray (x, y, 1) in the surface's frame."""
+    axes = surface.axes
+    return (
+        axes[0, 0] * x + axes[0, 1] * y + axes[0, 2],
+        axes[1, 0] * x + axes[1, 1] * y + axes[1, 2],
+        axes[2, 0] * x + axes[2, 1] * y + axes[2, 2],
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _depth_of_hit(surface: Any, x: float, y: float) -> float:
+    """Where the ray meets the surface; not above 0 if it does not."""
+    dx, dy, dz = _along(surface, x, y)
+    ex, ey, ez = surface.eye[0], surface.eye[1], surface.eye[2]
+    hx, hy, hz = surface.half[0], surface.half[1], surface.half[2]
+    if hz == 0:
+        depth = -ez / dz
+        return float(depth) if abs(ex + depth * dx) <= hx and abs(ey + depth * dy) <= hy else 0.0
+    dx, dy, dz, ex, ey, ez = dx / hx, dy / hy, dz / hz, ex / hx, ey / hy, ez / hz
+    a, b = dx * dx + dy * dy + dz * dz, dx * ex + dy * ey + dz * ez
+    discriminant = b * b - a * (ex * ex + ey * ey + ez * ez - 1)
+    return float((-b - math.sqrt(discriminant)) / a) if discriminant > 0 else 0.0
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _find_nearest(table: Array, extents: Floats, rays: Floats, depth: Floats, index: Array) -> None:
+    height, width = depth.shape
+    for row in range(height):
+        line = rays[row + 1, 1:-1]
+        top, bottom = line[:, 1].min(), line[:, 1].max()
+        for k in range(len(table)):
+            if bottom < extents[k, 0, 1] or top > extents[k, 1, 1]:
+                continue
+            first = np.searchsorted(line[:, 0], extents[k, 0, 0])
+            last = min(width, np.searchsorted(line[:, 0], extents[k, 1, 0]))
+            surface = table[k]
+            for col in range(first, last):
+                hit = _depth_of_hit(surface, line[col, 0], line[col, 1])
+                if 0 < hit < depth[row, col]:
+                    depth[row, col], index[row, col] = hit, k
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _share_below(offset: float, wide: float, narrow: float) -> float:
+    """The share of a footprint below `offset`; its sides span `wide` and `narrow`."""
+    beyond = (wide + narrow) / 2 - abs(offset)
+    if beyond <= 0:
+        tail = 0.0
+    elif beyond < narrow:
+        tail = beyond * beyond / (2 * wide * narrow)
+    else:
+        tail = 0.5 - abs(offset) / wide
+    return 1 - tail if offset > 0 else tail
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def bar_coverage(
+    footprint: tuple[float, float, float], first: float, width: float, pitch: float, count: int
+) -> float:
+    """The share of a footprint (centre, change along x, change along y) on a row of bars."""
+    centre, along_x, along_y = footprint
+    wide, narrow = max(abs(along_x), abs(along_y)), min(abs(along_x), abs(along_y))
+    reach, start = (wide + narrow) / 2, centre - first
+    lowest = max(0, math.ceil((start - reach - width) / pitch))
+    covered = 0.0
+    for bar in range(lowest, min(count, math.floor((start + reach) / pitch) + 1)):
+        edge = bar * pitch - start
+        covered += _share_below(edge + width, wide, narrow) - _share_below(edge, wide, narrow)
+    return covered
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _footprint(
+    surface: Any, axis: int, rays: Floats, row: int, col: int, depth: float
+) -> tuple[float, float, float]:
+    """A sample's centre in cells along one axis of a panel, and its change along x and y."""
+    axes, x, y = surface.axes, rays[row, col, 0], rays[row, col, 1]
+    across = axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2]
+    slope = across / (axes[2, 0] * x + axes[2, 1] * y + axes[2, 2])
+    per_x, per_y = axes[axis, 0] - slope * axes[2, 0], axes[axis, 1] - slope * axes[2, 1]
+    scale = depth / surface.cell / 2
+    along_x = per_x * (rays[row, col + 1, 0] - rays[row, col - 1, 0])
+    along_x += per_y * (rays[row, col + 1, 1] - rays[row, col - 1, 1])
+    along_y = per_x * (rays[row + 1, col, 0] - rays[row - 1, col, 0])
+    along_y += per_y * (rays[row + 1, col, 1] - rays[row - 1, col, 1])
+    centre = (surface.eye[axis] + depth * across) / surface.cell + surface.cells[axis] / 2
+    return centre, along_x * scale, along_y * scale
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _ink(surface: Any, rays: Floats, row: int, col: int, depth: float) -> float:
+    """The share of a sample that falls on the dark parts of a panel's pattern."""
+    u = _footprint(surface, 0, rays, row, col, depth)
+    v = _footprint(surface, 1, rays, row, col, depth)
+    cols, rows = surface.cells[0], surface.cells[1]
+    all_u, all_v = bar_coverage(u, 0.0, cols, 1e3, 1), bar_coverage(v, 0.0, rows, 1e3, 1)
+    if surface.pattern == TILES:
+        grout_u = bar_coverage(u, 0.0, _GROUT, 1.0, cols)
+        grout_v = bar_coverage(v, 0.0, _GROUT, 1.0, rows)
+        return grout_u * all_v + all_u * grout_v - grout_u * grout_v
+    even_u = bar_coverage(u, 0.0, 1.0, 2.0, (cols + 1) // 2)
+    if surface.pattern == STRIPES:
+        return even_u * all_v
+    even_v = bar_coverage(v, 0.0, 1.0, 2.0, (rows + 1) // 2)
+    black = even_u * even_v + (all_u - even_u) * (all_v - even_v)
+    return black if surface.pattern == CHEQUER else all_u * all_v - black
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _ellipsoid(surface: Any, x: float, y: float, depth: float) -> tuple[float, float]:
+    """The ray's component along the normal, and the ink of a cloth's stripes or check."""
+    dx, dy, dz = _along(surface, x, y)
+    px, py = surface.eye[0] + depth * dx, surface.eye[1] + depth * dy
+    nx, ny = px / surface.half[0] ** 2, py / surface.half[1] ** 2
+    nz = (surface.eye[2] + depth * dz) / surface.half[2] ** 2
+    facing = (nx * dx + ny * dy + nz * dz) / math.sqrt(nx * nx + ny * ny + nz * nz)
+    if surface.pattern == PLAIN:
+        return facing, 0.0
+    ink = math.sin(math.pi * py / surface.cell) / 2
+    if surface.pattern == CHEQUER or surface.pattern == INVERTED_CHEQUER:
+        ink = (ink + math.sin(math.pi * px / surface.cell) / 2) / 2
+    return facing, 0.5 + ink
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _shade(
+    table: Array, rays: Floats, depth: Floats, index: Array, lit: bool, black_bias_m: float
+) -> Floats:
+    height, width = depth.shape
+    echo = np.zeros((height, width, 2), np.float32)
+    for row in range(height):
+        for col in range(width):
+            if index[row, col] == NOTHING:
+                continue
+            surface, z = table[index[row, col]], depth[row, col]
+            x, y = rays[row + 1, col + 1, 0], rays[row + 1, col + 1, 1]
+            if surface.half[2] > 0:
+                facing, ink = _ellipsoid(surface, x, y, z)
+            else:
+                facing, ink = _along(surface, x, y)[2], 0.0
+                if surface.pattern != PLAIN and facing > 0:
+                    ink = _ink(surface, rays, row + 1, col + 1, z)
+            length = math.sqrt(x * x + y * y + 1)
+            cosine, range_m = abs(facing) / length, z * length
+            light = surface.light + ink * (surface.dark - surface.light)
+            light *= 0.15 + 0.85 * cosine if lit else 0.7 + 0.3 * cosine
+            if surface.gloss > 0:
+                light += surface.gloss / (1 + (1 - cosine) / surface.gloss_width**2) ** 2
+            if lit:
+                light /= range_m * range_m
+            echo[row, col, 0] = light
+            echo[row, col, 1] = light * (range_m + ink * black_bias_m)
+    return echo

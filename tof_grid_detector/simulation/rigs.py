@@ -1,0 +1,57 @@
+"""Several cameras that look at one scene."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..detection import Board
+from .poses import in_view, largest_square_px, random_pose
+from .rigid import Rigid
+from .scene import Scene, Target
+from .scenery import held_board
+from .sensor import Sensor
+
+_STEEPEST_DEG = 55
+_ATTEMPTS = 500
+
+
+def rig(sensors: Sequence[Sensor], step_deg: float = 15, focus_m: float = 1.6) -> list[Sensor]:
+    """Mount the sensors `step_deg` apart on an arc, each aimed near its centre, the first at 0."""
+    mounted = []
+    for place, sensor in enumerate(sensors):
+        orbit = Rigid.from_vector((0, -np.radians(step_deg) * place, 0), (0, 0, focus_m))
+        # Real mounts are never level with each other.
+        askew = np.sin(place * np.array([1.7, 2.9, 4.1]))
+        mount = orbit @ Rigid.from_vector(0.03 * askew, 0.04 * askew[::-1] - (0, 0, focus_m))
+        mounted.append(replace(sensor, mount=mount))
+    return mounted
+
+
+def rig_scenes(
+    board: Board, sensors: Sequence[Sensor], count: int, seed: int = 0
+) -> Iterator[Scene]:
+    """Scenes whose board is held for each camera in turn, and is in view of another too."""
+    rng = np.random.default_rng(seed)
+    for view in range(count):
+        pose = _shared_pose(rng, board, sensors[view % len(sensors)], sensors)
+        yield held_board(rng, Target(board, pose), clutter=2)
+
+
+def _shared_pose(
+    rng: np.random.Generator, board: Board, chosen: Sensor, sensors: Sequence[Sensor]
+) -> Rigid:
+    largest = largest_square_px(board, chosen.camera)
+    for _ in range(_ATTEMPTS):
+        square_px, slant_deg = largest * rng.uniform(0.35, 0.95), rng.uniform(10, 45)
+        pose = chosen.mount @ random_pose(rng, board, chosen.camera, square_px, slant_deg)
+        if sum(_sees_well(sensor, Target(board, pose)) for sensor in sensors) >= 2:
+            return pose
+    raise ValueError("a camera of the rig shares no view with the others; aim them at one place")
+
+
+def _sees_well(sensor: Sensor, target: Target) -> bool:
+    seen = replace(target, pose=sensor.mount.inverse() @ target.pose)
+    sight, normal = seen.centre.translation_m, seen.pose.rotation[:, 2]
+    gentle = sight @ normal > np.cos(np.radians(_STEEPEST_DEG)) * np.linalg.norm(sight)
+    return bool(gentle) and in_view(target.board, sensor.camera, seen.pose)

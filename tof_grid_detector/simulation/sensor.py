@@ -1,0 +1,56 @@
+"""A simulated camera's optics, noise and faults."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..detection import Camera
+from ..detection.arrays import Floats
+from .lenses import image_size
+from .rigid import Rigid
+
+KINDS = ("tof", "thermal", "colour")
+
+
+@dataclass(frozen=True)
+class RangeError:
+    """What a ToF camera adds to the true range; black ink reads `black_m` farther than white."""
+
+    offset_m: float = 0.0
+    wiggle_m: float = 0.0
+    period_m: float = 1.25  # a quarter of the full range, as four phase samples give
+    black_m: float = 0.0
+
+    def at(self, range_m: Floats) -> Floats:
+        """The error on white at a true range."""
+        wiggle = self.wiggle_m * np.sin(2 * np.pi / self.period_m * range_m)
+        return np.asarray(self.offset_m + wiggle)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """Levels and noise hold for white paper, head-on at the image's centre and the board's range."""
+
+    camera: Camera
+    kind: str = "tof"
+    mount: Rigid = field(default_factory=Rigid)  # from its optical frame to the scene's
+    blur_px: float = 0.5  # the optics' Gaussian sigma, before each pixel integrates its area
+    falloff: float = 0.5  # the share of light that is lost at the image's corners
+    snr: float = 80.0  # white over its noise
+    white_level: float = 9000.0  # in 16-bit words
+    saturation: float = 65535.0
+    saturates_to_black: bool = False
+    eight_bit: bool = False
+    range_compensated: bool = True  # the SR4000 multiplies amplitude by range squared
+    range_noise_m: float = 0.003
+    range_error: RangeError = RangeError()
+    full_range_m: float = 5.0  # farther surfaces wrap round
+    dead_pixels: float = 0.0005  # the share that has no distance, whatever the light
+    distance_kind: str = "radial"
+
+    def __post_init__(self) -> None:
+        image_size(self.camera)
+        if self.kind not in KINDS:
+            raise ValueError(f"kind must be {' or '.join(KINDS)}, not {self.kind!r}")
+        if self.distance_kind not in ("radial", "z"):
+            raise ValueError(f"distance_kind must be radial or z, not {self.distance_kind!r}")

@@ -1,0 +1,52 @@
+"""A board that is moved from pose to pose, as for a calibration."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ..detection import Board, Camera
+from .lenses import image_size
+from .poses import largest_square_px, random_pose
+from .rigid import Rigid
+from .scene import Scene, Target, board_centre_m
+from .scenery import outline, person, room
+
+_STILL_SHARE = 0.65
+# Where the board goes, as shares of the image: the corners matter most for the distortion.
+_PLACES = ((0.5, 0.5), (0, 0), (1, 0), (1, 1), (0, 1), (0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5))
+_SIZES = (0.9, 0.6, 0.45, 0.75, 0.5, 0.4, 0.65)  # of the largest that fits
+_SLANTS_DEG = (10, 35, 25, 45, 30)
+
+
+class Tour:
+    """Each `step_s`, the board rests in one of `stops` poses and then moves on to the next."""
+
+    def __init__(
+        self, board: Board, camera: Camera, seed: int = 0, stops: int = 20, step_s: float = 1.0
+    ) -> None:
+        rng = np.random.default_rng(seed)
+        largest, size = largest_square_px(board, camera), np.array(image_size(camera))
+        wishes = zip(*map(itertools.cycle, (_PLACES, _SIZES, _SLANTS_DEG)), strict=True)
+        self.poses = []
+        for place, share, slant_deg in itertools.islice(wishes, stops):
+            upright = 90 * ((board.cols < board.rows) == (size[0] > size[1]))
+            roll = upright + (1 - share) * rng.uniform(-35, 35)
+            pose = random_pose(rng, board, camera, share * largest, slant_deg, roll, size * place)
+            self.poses.append(pose)
+        self.step_s, self.duration_s = step_s, stops * step_s
+        self._seed = seed
+        self._targets = [Target(board, pose) for pose in self.poses]
+        self._room = room(rng, np.vstack([outline(t.surface) for t in self._targets]), clutter=5)
+
+    def is_still(self, time_s: float) -> bool:
+        return time_s / self.step_s % 1 <= _STILL_SHARE
+
+    def scene(self, time_s: float) -> Scene:
+        """The scene at any time; the tour repeats."""
+        stop, phase = divmod(time_s / self.step_s, 1)
+        here, there = (self._targets[int(stop + k) % len(self._targets)] for k in (0, 1))
+        progress = max(0, phase - _STILL_SHARE) / (1 - _STILL_SHARE)
+        centre = here.centre.toward(there.centre, progress**2 * (3 - 2 * progress))
+        target = replace(here, pose=centre @ Rigid.shift(-board_centre_m(here.board)))
+        return Scene(target, (*person(np.random.default_rng(self._seed), target), *self._room))
