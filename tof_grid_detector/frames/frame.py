@@ -31,3 +31,11 @@ class Frame:
     name: str = ""  # how reports and file names refer to the frame
     # By role: amplitude, distance, cloud, camera_info. Empty for frames read from image files.
     sources: Mapping[str, SourceMessage] = field(default_factory=dict)
+    # What was wrong but did not cost the frame, such as a distance image of another size.
+    notes: tuple[str, ...] = ()
+
+
+def stamp_ns(message: Any) -> int:
+    """A message's header stamp in nanoseconds."""
+    stamp = message.header.stamp
+    return int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec)

@@ -1,0 +1,226 @@
+"""Gather the messages of one exposure by their stamps, for live and offline runs alike."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from .frame import SourceMessage, stamp_ns
+from .limits import MAX_RECORD_BYTES
+
+MessageSet = dict[str, SourceMessage]
+
+_MAX_WAITING = 64
+_MISSES_TO_GIVE_UP = 3
+_SAME_EXPOSURE_S = 0.008  # no camera's next frame can be nearer than a partner this near
+_ARRIVAL_TOLERANCE_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrival:
+    source: SourceMessage
+    stamp_ns: int
+    time_s: float
+
+    def ahead_of(self, other: "_Arrival") -> float:
+        """Seconds by stamp, or by time of arrival where a stamp is missing."""
+        if self.stamp_ns and other.stamp_ns:
+            return (self.stamp_ns - other.stamp_ns) / 1e9
+        return self.time_s - other.time_s
+
+    def overfills(self, count: int, max_count: int) -> bool:
+        """Whether a queue of `count` messages like this one is too long or too heavy."""
+        size = len(getattr(self.source.message, "data", b""))
+        return count > max_count or (count > 2 and count * size > MAX_RECORD_BYTES)
+
+
+@dataclass(eq=False)
+class _Waiting:
+    """A frame's amplitude image or cloud, and its partners; None once there will be none."""
+
+    role: str
+    lead: _Arrival
+    partners: dict[str, _Arrival | None]
+
+
+@dataclass
+class _Stream:
+    """The messages of one role that go with the leading ones."""
+
+    unused: deque[_Arrival] = field(default_factory=deque)
+    latest: _Arrival | None = None
+    last_used: _Arrival | None = None
+    misses: int = 0  # frames in a row that had no message of their own
+
+
+class Pairer:
+    """Gives each amplitude image or cloud its distance and CameraInfo, keeping their order.
+
+    A frame waits up to `patience_s` for its partners, and then goes without. After a few such
+    frames no more wait for that role, until it pairs again. With endless patience, as for a
+    bag, only the length of the queue ends a wait.
+    """
+
+    def __init__(self, tolerance_s: float, patience_s: float = 0.25) -> None:
+        self.absent: set[str] = set()  # roles that are known to have no publisher
+        self.paired = self.unpaired = self.time_jumps = 0
+        self._tolerance_s, self._patience_s = tolerance_s, patience_s + tolerance_s
+        self._waiting: deque[_Waiting] = deque()
+        self._streams = {"distance": _Stream(), "camera_info": _Stream()}
+        self._gone: deque[_Arrival] = deque(maxlen=_MAX_WAITING)  # leads, without their pixels
+        self._last_stamp_ns = self._zero_stamps = 0
+
+    def add(self, role: str, source: SourceMessage, now_s: float) -> list[MessageSet]:
+        """Take a message, and give the frames that are now complete."""
+        arrival = _Arrival(source, stamp_ns(source.message), now_s)
+        if role in self._streams:
+            self._add_partner(role, arrival)
+        else:
+            self._add_lead(role, arrival)
+        return self.expire(now_s)
+
+    def expire(self, now_s: float) -> list[MessageSet]:
+        """The frames that are complete or have waited long enough."""
+        ready = []
+        while self._waiting and not self._keeps_waiting(self._waiting[0], now_s):
+            ready.append(self._release())
+        return ready
+
+    def flush(self) -> list[MessageSet]:
+        """Every frame that still waits."""
+        return [self._release() for _ in range(len(self._waiting))]
+
+    def problems(self) -> list[str]:
+        """What is wrong at present, in sentences for the user."""
+        problems = []
+        distance = self._streams["distance"]
+        if distance.latest is None:
+            return []
+        if self._zero_stamps >= _MISSES_TO_GIVE_UP:
+            problems.append(
+                "the stamps are zero, so messages are paired by their time of arrival; have the "
+                "driver stamp them"
+            )
+        if min(distance.misses, len(self._gone)) >= _MISSES_TO_GIVE_UP:
+            cause = self._why_unpaired(distance, distance.latest)
+            problems.append(f"going on without distance: {distance.latest.source.topic} {cause}")
+        return problems
+
+    def _add_lead(self, role: str, lead: _Arrival) -> None:
+        self.time_jumps += 0 < lead.stamp_ns < self._last_stamp_ns
+        self._last_stamp_ns = lead.stamp_ns
+        distance = self._streams["distance"].latest
+        stamped = lead.stamp_ns and (distance is None or distance.stamp_ns)
+        self._zero_stamps = 0 if stamped else self._zero_stamps + 1
+        frame = _Waiting(role, lead, {"distance": None} if role == "cloud" else {})
+        self._waiting.append(frame)
+        for other in self._streams.keys() - frame.partners.keys():
+            self._match(other, frame)
+
+    def _add_partner(self, role: str, partner: _Arrival) -> None:
+        stream = self._streams[role]
+        stream.latest = partner
+        stream.unused.append(partner)
+        while partner.overfills(len(stream.unused), 2 * _MAX_WAITING):
+            stream.unused.popleft()
+        if stream.misses and self._patience_s < math.inf:
+            lead = self._nearest(partner, list(self._gone)[-stream.misses :])
+            if lead and partner.time_s - lead.time_s < self._patience_s:
+                stream.misses = 0  # it is back, and waiting would have caught it
+        for frame in self._waiting:
+            # With a wide tolerance, a partner that is too new shows that no nearer will come.
+            if role not in frame.partners and (
+                self._nearest(frame.lead, [partner]) or self._is_loose(frame.lead, partner)
+            ):
+                self._match(role, frame)
+
+    def _is_loose(self, one: _Arrival, other: _Arrival) -> bool:
+        return self._tolerance(one, other) > _SAME_EXPOSURE_S
+
+    def _tolerance(self, one: _Arrival, other: _Arrival) -> float:
+        if one.stamp_ns and other.stamp_ns:
+            return self._tolerance_s
+        return max(self._tolerance_s, _ARRIVAL_TOLERANCE_S)
+
+    def _nearest(self, one: _Arrival, others: Iterable[_Arrival]) -> _Arrival | None:
+        nearest = min(others, key=lambda other: abs(other.ahead_of(one)), default=None)
+        if nearest and abs(nearest.ahead_of(one)) <= self._tolerance(one, nearest):
+            return nearest
+        return None
+
+    def _match(self, role: str, frame: _Waiting) -> None:
+        """Settle the frame's partner if no nearer one can come."""
+        unused = self._streams[role].unused
+        partner = self._nearest(frame.lead, unused)
+        if partner is None:
+            return
+        if partner.ahead_of(frame.lead) < -_SAME_EXPOSURE_S and partner is unused[-1]:
+            return
+        # Each topic keeps its order, so nothing more will come for the earlier frames either.
+        for earlier in self._waiting:
+            if role not in earlier.partners:
+                self._settle(role, earlier)
+            if earlier is frame:
+                return
+
+    def _settle(self, role: str, frame: _Waiting) -> None:
+        stream = self._streams[role]
+        partner = self._nearest(frame.lead, stream.unused)
+        if partner is None:
+            stream.misses += 1
+            frame.partners[role] = self._info_in_force(frame.lead) if role != "distance" else None
+            return
+        stream.misses = 0
+        frame.partners[role] = stream.last_used = partner
+        while stream.unused[0] is not partner:
+            stream.unused.popleft()
+        # One that is further off may yet be the nearest for the next frame.
+        if abs(partner.ahead_of(frame.lead)) <= _SAME_EXPOSURE_S:
+            stream.unused.popleft()
+
+    def _info_in_force(self, lead: _Arrival) -> _Arrival | None:
+        """The last CameraInfo before a frame that has none of its own, or else the first after."""
+        stream = self._streams["camera_info"]
+        known = [info for info in (stream.last_used, *stream.unused) if info]
+        before = [info for info in known if info.time_s <= lead.time_s + _SAME_EXPOSURE_S]
+        return before[-1] if before else next(iter(known), None)
+
+    def _keeps_waiting(self, frame: _Waiting, now_s: float) -> bool:
+        if now_s - frame.lead.time_s >= self._patience_s:
+            return False
+        if frame.lead.overfills(len(self._waiting), _MAX_WAITING):
+            return False
+        return any(
+            self._streams[role].misses < _MISSES_TO_GIVE_UP or self._patience_s == math.inf
+            for role in self._streams.keys() - frame.partners.keys() - self.absent
+        )
+
+    def _release(self) -> MessageSet:
+        frame = self._waiting.popleft()
+        for role in self._streams.keys() - frame.partners.keys():
+            self._settle(role, frame)
+        if frame.partners["distance"] or frame.role == "cloud":
+            self.paired += 1
+        else:
+            self.unpaired += 1
+        self._gone.append(replace(frame.lead, source=replace(frame.lead.source, message=None)))
+        partners = {role: found.source for role, found in sorted(frame.partners.items()) if found}
+        return {frame.role: frame.lead.source, **partners}
+
+    def _why_unpaired(self, distance: _Stream, latest: _Arrival) -> str:
+        if not distance.unused or latest.time_s < self._gone[-_MISSES_TO_GIVE_UP].time_s:
+            return "has stopped"
+        if lead := self._nearest(latest, list(self._gone)[-distance.misses :]):
+            return f"arrives {_duration(latest.time_s - lead.time_s)} after the amplitude, too late"
+        lead = self._gone[-2]  # old enough for its own distance image to have come
+        partner = min(distance.unused, key=lambda other: abs(other.time_s - lead.time_s))
+        return (
+            f"has stamps that do not pair with the amplitude's: the gap is "
+            f"{_duration(abs(partner.ahead_of(lead)))} and the tolerance "
+            f"{_duration(self._tolerance(lead, partner))}; mend the stamps or raise the pair "
+            "tolerance"
+        )
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"

@@ -1,0 +1,192 @@
+"""What each driver publishes, and what its distance values mean."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..detection.arrays import Array, Floats
+
+_RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
+_MAX_WORD = 65535
+
+
+def _override(description: str, choices: tuple[str, ...] = (), least: float = 0.0) -> Any:
+    metadata = {"description": description, "choices": choices, "least": least}
+    return field(default=None, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorOverrides:
+    """The parts of a profile that a user replaces; None keeps the profile's own."""
+
+    distance_kind: str | None = _override(
+        "what a distance pixel holds: 'radial' range along its ray, or 'z' along the optical axis",
+        ("radial", "z"),
+    )
+    distance_scale: float | None = _override(
+        "metres per unit of the distance image, such as 0.001 for millimetres", least=1e-9
+    )
+    distance_offset_m: float | None = _override(
+        "metres added to each distance after scaling", least=-1e9
+    )
+    modulation_mhz: float | None = _override(
+        "an SR4000's modulation frequency, which sets its full range: 30 is 5 m, 15 is 10 m",
+        least=1.0,
+    )
+    min_valid: float | None = _override(
+        "lowest raw distance value that is valid; by default anything above 0", least=-1e9
+    )
+    max_valid: float | None = _override("highest raw distance value that is valid")
+    pair_tolerance_s: float | None = _override(
+        "largest gap in seconds between the stamps of one frame's amplitude and distance"
+    )
+
+    def __post_init__(self) -> None:
+        for part in fields(self):
+            value = getattr(self, part.name)
+            choices, least = part.metadata["choices"], part.metadata["least"]
+            if value is None:
+                continue
+            if choices and value not in choices:
+                raise ValueError(f"{part.name} must be {' or '.join(choices)}, not {value!r}")
+            if not choices and not (isinstance(value, Real) and least <= float(value) <= 1e9):
+                raise ValueError(
+                    f"{part.name} must be a number from {least:g} to 1e+09, not {value!r}"
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorProfile:
+    """A driver's topics below its namespace (by role, best first) and its distance encoding.
+
+    Without a `distance_scale`, float images are in metres, and integer images span
+    `full_range_m` or else are in millimetres.
+    """
+
+    name: str
+    topics: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    distance_kind: str = "z"
+    distance_scale: float | None = None
+    full_range_m: float | None = None
+    distance_offset_m: float = 0.0
+    min_valid: float | None = None
+    max_valid: float | None = None
+    pair_tolerance_s: float = 0.008  # under half a frame at 60 Hz, so never the neighbour's
+
+    def overridden(self, overrides: SensorOverrides) -> "SensorProfile":
+        changes = {name: value for name, value in asdict(overrides).items() if value is not None}
+        if "modulation_mhz" in changes:
+            changes["full_range_m"] = _RANGE_AT_ONE_MHZ_M / changes.pop("modulation_mhz")
+            changes.setdefault("distance_scale", None)
+        profile = replace(self, **changes)
+        low, high = profile.min_valid, profile.max_valid
+        if low is not None and high is not None and low > high:
+            raise ValueError(f"min_valid ({low:g}) must not be above max_valid ({high:g})")
+        return profile
+
+    def to_metres(self, raw: Array) -> Floats:
+        """A distance image in metres, NaN where it is invalid."""
+        with np.errstate(all="ignore"):
+            valid = raw > 0 if self.min_valid is None else raw >= self.min_valid
+            if self.max_valid is not None:
+                valid &= raw <= self.max_valid
+            metres = (raw.astype(float) * self._scale(raw) + self.distance_offset_m).astype("f4")
+            valid &= (metres > 0) & (metres < math.inf)
+        if raw.itemsize == 1:
+            valid &= raw != 255  # where a saturated word ends up
+        metres[~valid] = np.nan
+        return metres
+
+    def _scale(self, raw: Array) -> float:
+        if self.distance_scale is not None:
+            return self.distance_scale
+        if raw.dtype.kind == "f":
+            return 1.0
+        if self.full_range_m is not None:
+            return self.full_range_m / (255 if raw.itemsize == 1 else _MAX_WORD)
+        if raw.itemsize == 1:
+            raise ValueError(
+                "an 8-bit distance image cannot be in millimetres; use the 16-bit one, or set the "
+                "sensor or the distance scale"
+            )
+        return 0.001
+
+    def describe(self) -> str:
+        if self.distance_scale is not None:
+            unit = f"{self.distance_scale:g} m per unit"
+        elif self.full_range_m is not None:
+            unit = f"{self.full_range_m:.3g} m full range"
+        else:
+            unit = "integer mm or float m"
+        offset = f", {self.distance_offset_m:+g} m" if self.distance_offset_m else ""
+        return f"{self.name} ({self.distance_kind} distance, {unit}{offset})"
+
+
+def _topics(**by_role: str) -> dict[str, tuple[str, ...]]:
+    return {role: tuple(names.split()) for role, names in by_role.items()}
+
+
+_AZURE_TOPICS = _topics(
+    amplitude="ir/image_raw",
+    distance="depth/image_raw",
+    camera_info="ir/camera_info depth/camera_info",
+)
+_PLAIN_TOPICS = _topics(amplitude="amplitude", distance="distance", camera_info="camera_info")
+
+PROFILES = {
+    profile.name: profile
+    for profile in (
+        SensorProfile(
+            name="sr4000",
+            topics=_topics(
+                amplitude="intensity/image_raw16 intensity/image_raw",
+                distance="distance/image_raw16 distance/image_raw",
+                cloud="pointcloud2_raw",
+                camera_info="camera_info",
+            ),
+            distance_kind="radial",
+            full_range_m=5.0,
+            max_valid=0xFFF7,
+        ),
+        SensorProfile(
+            name="pmd",
+            topics=_topics(
+                amplitude="gray_image_0", distance="depth_image_0", camera_info="camera_info"
+            ),
+        ),
+        SensorProfile(name="ifm3d", topics=_PLAIN_TOPICS, distance_kind="radial"),
+        SensorProfile(name="azure_kinect", topics=_AZURE_TOPICS),
+        SensorProfile(
+            name="kinect2",
+            topics=_topics(
+                amplitude="sd/image_ir", distance="sd/image_depth", camera_info="sd/camera_info"
+            ),
+        ),
+        SensorProfile(name="orbbec_femto", topics=_AZURE_TOPICS),
+        SensorProfile(
+            name="basler_blaze",
+            topics=_topics(
+                amplitude="blaze_intensity",
+                distance="blaze_depth_map",
+                camera_info="blaze_camera_info",
+            ),
+            full_range_m=10.0,
+        ),
+        SensorProfile(
+            name="adi_adtf31xx",
+            topics=_topics(amplitude="ab_image", distance="depth_image", camera_info="camera_info"),
+            distance_kind="radial",
+        ),
+        SensorProfile(name="generic", topics=_PLAIN_TOPICS),
+    )
+}
+
+
+def sensor_profile(name: str, overrides: SensorOverrides | None = None) -> SensorProfile:
+    if name not in PROFILES:
+        raise ValueError(f"unknown sensor {name!r}; use one of {', '.join(PROFILES)}")
+    return PROFILES[name].overridden(overrides or SensorOverrides())

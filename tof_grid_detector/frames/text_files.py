@@ -1,0 +1,63 @@
+"""Text and YAML files, however an editor or OpenCV saved them."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .limits import MAX_YAML_BYTES, check_bytes
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEFTOVERS = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x2212: "-"}
+
+
+def read_bytes(path: str | Path, limit: int) -> bytes:
+    with open(path, "rb") as file:
+        check_bytes(Path(path).stat().st_size, limit, "the file")
+        return file.read(limit if not Path(path).is_file() else -1)  # a pipe states no size
+
+
+def read_text(path: str | Path, limit: int = MAX_YAML_BYTES) -> str:
+    """The text with plain line ends and spaces. Only its ASCII is relied on."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:4].count(0) == 2:  # UTF-16 without a mark
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return re.sub(r"\r+\n?", "\n", text).translate(_LEFTOVERS)
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads OpenCV's tagged matrices as plain mappings."""
+
+
+_Loader.add_multi_constructor(
+    "tag:yaml.org,2002:opencv-", lambda loader, _, node: loader.construct_mapping(node, deep=True)
+)
+
+
+def read_yaml(path: str | Path) -> Any:
+    """The first document that holds anything."""
+    try:
+        text = re.sub(r"(?m)^\s*?%YAML.*$", "", read_text(path)).expandtabs(2)
+        # Old versions of OpenCV write `rows:3`, which YAML takes for one word.
+        text = re.sub(r"\b(rows|cols|dt|data):(?=\S)", r"\1: ", text)
+        return next((found for found in yaml.load_all(text, _Loader) if found is not None), None)
+    except yaml.MarkedYAMLError as error:
+        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise ValueError(f"{path} is not valid YAML{line}: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise ValueError(f"{path} is not a YAML text file") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

@@ -1,0 +1,86 @@
+"""The one place where a Frame becomes a Detection, for the node and the command line alike."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .detection import Board, Camera, Detection, Detector, Settings
+from .detection.arrays import Array
+from .frames.camera_file import load_camera
+from .frames.camera_info import size_mismatch
+from .frames.frame import Frame
+from .frames.image_files import read_image
+from .frames.range_correction import RangeCorrection
+
+
+class WrongSizeError(ValueError):
+    """A file of the user's suits images of another size, so no frame of this size can work."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """`camera` overrides each frame's own. The frame, not `settings`, says radial or Z."""
+
+    board: Board
+    settings: Settings | None = None
+    camera: Camera | None = None
+    background: Array | None = None
+    correction: RangeCorrection | None = None
+    camera_name: str = ""
+    _detectors: dict[tuple[Camera | None, str], Detector] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    @classmethod
+    def from_files(
+        cls,
+        board: Board,
+        settings: Settings | None = None,
+        camera_file: str | Path | None = None,
+        background_file: str | Path | None = None,
+        correction_file: str | Path | None = None,
+    ) -> "Pipeline":
+        return cls(
+            board,
+            settings,
+            load_camera(camera_file) if camera_file else None,
+            read_image(background_file) if background_file else None,
+            RangeCorrection.load(correction_file) if correction_file else None,
+            str(camera_file or ""),
+        )
+
+    def warm_up(self) -> None:
+        Detector(self.board, settings=self.settings).warm_up()
+
+    def process(self, frame: Frame) -> tuple[Frame, Detection]:
+        """The frame with the camera and distance that were used, and its result. Thread-safe."""
+        frame = self._prepare(frame)
+        detector = self._detector(frame.camera, frame.distance_kind)
+        return frame, detector.detect(frame.amplitude, frame.distance_m, frame.points_m)
+
+    def _prepare(self, frame: Frame) -> Frame:
+        height, width = frame.amplitude.shape
+        if self.camera is not None:
+            if mismatch := size_mismatch(self.camera, (height, width)):
+                raise WrongSizeError(
+                    f"the camera file {self.camera_name} {mismatch}; give a calibration of this "
+                    "size, or none"
+                )
+            frame = replace(frame, camera=self.camera)
+        if self.background is not None and self.background.shape != (height, width):
+            raise WrongSizeError(
+                f"the background image is {self.background.shape[1]}x{self.background.shape[0]}, "
+                f"but the frames are {width}x{height}; take it with the same camera"
+            )
+        try:
+            return self.correction.apply(frame) if self.correction else frame
+        except ValueError as error:
+            raise WrongSizeError(str(error)) from None
+
+    def _detector(self, camera: Camera | None, distance_kind: str) -> Detector:
+        detector = self._detectors.get((camera, distance_kind))
+        if detector is None:
+            settings = replace(self.settings or Settings(), distance_kind=distance_kind)
+            detector = Detector(self.board, camera, settings, self.background)
+            self._detectors.clear()  # a driver may send a new calibration with every frame
+            self._detectors[camera, distance_kind] = detector
+        return detector
