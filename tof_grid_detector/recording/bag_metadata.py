@@ -1,0 +1,105 @@
+"""rosbag2's metadata.yaml, in the form that Humble, Jazzy and later all read.
+
+That is version 8. Version 9 turns the QoS from a string of numbers into a list of names, which
+Humble cannot parse.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .mcap_records import Channel
+from .mcap_writer import Contents
+
+METADATA_FILE = "metadata.yaml"
+QOS_KEY = "offered_qos_profiles"
+HASH_KEY = "topic_type_hash"
+
+_FOR_EVER = {"sec": 9223372036, "nsec": 854775807}
+# Reliable and volatile, so that playback reaches reliable and best-effort subscribers alike.
+OFFERED_QOS = yaml.safe_dump(
+    [
+        {
+            "history": 1,
+            "depth": 10,
+            "reliability": 1,
+            "durability": 2,
+            "deadline": dict(_FOR_EVER),
+            "lifespan": dict(_FOR_EVER),
+            "liveliness": 1,
+            "liveliness_lease_duration": dict(_FOR_EVER),
+            "avoid_ros_namespace_conventions": False,
+        }
+    ],
+    sort_keys=False,
+).strip()
+
+
+def bag_information(files: Mapping[str, Contents], compressed: bool = False) -> dict[str, Any]:
+    """The description of a bag that is made of these files, whose messages may be `compressed`."""
+    counts: Counter[Channel] = Counter()
+    for contents in files.values():
+        counts.update(contents.counts)
+    filled = [contents for contents in files.values() if contents.counts]
+    whole = Contents(
+        counts=counts,
+        first_ns=min((contents.first_ns for contents in filled), default=0),
+        last_ns=max((contents.last_ns for contents in filled), default=0),
+    )
+    return {
+        "version": 8,
+        "storage_identifier": "mcap",
+        **_extent(whole),
+        "topics_with_message_count": [
+            {"topic_metadata": _topic(channel), "message_count": count}
+            for channel, count in counts.items()
+        ],
+        "compression_format": "zstd" if compressed else "",
+        "compression_mode": "MESSAGE" if compressed else "",
+        "relative_file_paths": list(files),
+        "files": [{"path": name, **_extent(contents)} for name, contents in files.items()],
+        "custom_data": {},
+        "ros_distro": os.environ.get("ROS_DISTRO", ""),
+    }
+
+
+def as_yaml(document: Mapping[str, Any]) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # several times quicker, where built
+    return yaml.dump(document, Dumper=dumper, sort_keys=False)
+
+
+def write_metadata_file(folder: Path, information: Mapping[str, Any], sync: bool = False) -> None:
+    """Replace the folder's metadata.yaml in one step."""
+    draft = folder / f".{METADATA_FILE}.new"
+    try:
+        with draft.open("w", encoding="utf-8") as stream:
+            stream.write(as_yaml({"rosbag2_bagfile_information": information}))
+            if sync:
+                stream.flush()
+                os.fsync(stream.fileno())
+        draft.replace(folder / METADATA_FILE)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _extent(contents: Contents) -> dict[str, Any]:
+    return {
+        "duration": {"nanoseconds": contents.last_ns - contents.first_ns},
+        "starting_time": {"nanoseconds_since_epoch": contents.first_ns},
+        "message_count": contents.message_count,
+    }
+
+
+def _topic(channel: Channel) -> dict[str, str]:
+    metadata = dict(channel.metadata)
+    return {
+        "name": channel.topic,
+        "type": channel.schema.name,
+        "serialization_format": channel.encoding,
+        QOS_KEY: metadata.get(QOS_KEY, ""),
+        "type_description_hash": metadata.get(HASH_KEY, ""),
+    }

@@ -1,0 +1,111 @@
+"""A rosbag2 folder that takes one board at a time and opens after a crash."""
+
+import shutil
+from collections import deque
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from ..frames.bag_description import METADATA_NAME
+from .bag_metadata import as_yaml, bag_information, write_metadata_file
+from .mcap_records import Channel, Message
+from .mcap_writer import Contents, McapWriter
+
+MAX_UNDO = 200
+_LEAST_STEP_NS = 1_000_000
+
+
+class BagWriter:
+    """Makes the folder `path`, which must not exist.
+
+    When `add` returns, the operating system has the board, so it outlives this process. A thread
+    then forces it onto the disk, so that a slow disk does not hold up detection.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file_name = f"{path.name[:50]}_0.mcap"
+        self._earlier: deque[tuple[Contents, Mapping[str, str] | None]] = deque(maxlen=MAX_UNDO)
+        self._description: Mapping[str, str] | None = None
+        self._syncer = ThreadPoolExecutor(1, "bag-sync")
+        self._syncs: deque[Future[None]] = deque()
+        path.mkdir()
+        try:
+            self._mcap = McapWriter(path / self._file_name)
+        except OSError:
+            shutil.rmtree(path, ignore_errors=True)
+            raise
+        try:
+            self._describe_files()
+        except OSError:
+            self.discard()
+            raise
+
+    def add(
+        self,
+        messages: Sequence[tuple[Channel, bytes | memoryview]],
+        stamp_ns: int,
+        description: Mapping[str, str],
+    ) -> None:
+        """Write all of a board's messages or, on an OSError, none."""
+        before = self._mcap.contents
+        # Readers sort by this time, so it must rise even when stamps are zero or jump back.
+        time_ns = max(stamp_ns, before.last_ns + _LEAST_STEP_NS if before.counts else 0)
+        try:
+            self._check_syncs()
+            if description != self._description:
+                self._mcap.write_metadata(METADATA_NAME, description)
+            self._mcap.write_chunk([Message(on, time_ns, time_ns, data) for on, data in messages])
+            self._describe_files()
+        except OSError:
+            self._mcap.rewind(before)
+            raise
+        self._earlier.append((before, self._description))
+        self._description = description
+        self._sync_soon()
+
+    def remove_last(self) -> None:
+        """Cut the last board out of the file; at most MAX_UNDO times in a row."""
+        contents, self._description = self._earlier.pop()
+        self._mcap.rewind(contents)
+        self._describe_files()
+        self._sync_soon()
+
+    def close(self) -> None:
+        """Index the bag. After an OSError it has no index, and is whole all the same."""
+        self._syncer.shutdown()
+        contents = self._mcap.contents
+        information = bag_information({self._file_name: contents})
+        try:
+            # From this record Jazzy learns the form of the QoS when it is given the bare file.
+            self._mcap.write_metadata("rosbag2", {"serialized_metadata": as_yaml(information)})
+            self._mcap.write_index()
+            self._mcap.sync()
+            write_metadata_file(self.path, information, sync=True)
+            self._check_syncs()
+        except OSError:
+            with suppress(OSError):
+                self._mcap.rewind(contents)
+            raise
+        finally:
+            self._mcap.close()
+
+    def discard(self) -> None:
+        """Close the bag and delete it."""
+        self._syncer.shutdown()
+        self._mcap.close()
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _describe_files(self) -> None:
+        write_metadata_file(self.path, bag_information({self._file_name: self._mcap.contents}))
+
+    def _sync_soon(self) -> None:
+        last = self._syncs[-1] if self._syncs else None
+        if last is None or last.running() or last.done():  # else the waiting one will do
+            self._syncs.append(self._syncer.submit(self._mcap.sync))
+
+    def _check_syncs(self) -> None:
+        """Raise what a finished sync met: network disks report a full disk only then."""
+        while self._syncs and self._syncs[0].done():
+            self._syncs.popleft().result()

@@ -1,0 +1,116 @@
+"""What the kept boards cover of the image, of distance and of tilt, and what to do next."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection import Pose
+from ..detection.arrays import Array, Floats, Mask
+from .view import View
+
+ENOUGH_BOARDS = 15
+_CELL_ROWS, _CELL_COLUMNS = 6, 9
+_REGIONS = (
+    *("upper left", "top", "upper right"),
+    *("left", "centre", "right"),
+    *("lower left", "bottom", "lower right"),
+)
+_FAR_SIDES = ("right", "bottom", "left", "top")
+_DISTANCES = (
+    "Step back, so that the board looks small.",
+    "Hold the board at a middle distance.",
+    "Come closer, so that the board fills most of the image.",
+)
+_CELLS_PER_REGION = 4  # of 6; the board's margin keeps its corners from the very edge
+_TILTED = math.sin(math.radians(20))
+_SMALLEST_SQUARE_PX = 4.5
+_SIZE_RANGE = (0.2, 0.8)
+
+
+@dataclass(frozen=True, eq=False)
+class KeptView:
+    outline_px: Floats  # the four outermost corners
+    pose: Pose | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Progress:
+    """The recording as the person who holds the board needs to see it."""
+
+    count: int
+    state: str  # why the board in view is or is not kept
+    advice: str
+    complete: bool
+    cells: Mask  # a grid over the image: whether a kept corner lies in each cell
+    image: float  # this and the next two run from 0 to 1
+    distance: float
+    tilt: float
+    views: tuple[KeptView, ...]
+
+
+class Coverage:
+    """Counts of the views in each part of the image, band of distance and direction of tilt."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._cells: Array = np.zeros((_CELL_ROWS, _CELL_COLUMNS), int)
+        self._distances: Array = np.zeros(len(_DISTANCES), int)
+        self._tilts: Array = np.zeros(len(_FAR_SIDES), int)
+
+    def add(self, view: View) -> None:
+        self._tally(view, 1)
+
+    def remove(self, view: View) -> None:
+        self._tally(view, -1)
+
+    def progress(self, state: str = "", views: tuple[KeptView, ...] = ()) -> Progress:
+        cells = self._cells > 0
+        by_region = cells.reshape(3, _CELL_ROWS // 3, 3, _CELL_COLUMNS // 3).sum(axis=(1, 3))
+        regions = np.minimum(by_region.ravel() / _CELLS_PER_REGION, 1.0)
+        shares = [float(part.mean()) for part in (regions, self._distances > 0, self._tilts > 0)]
+        complete = min(shares) == 1 and self.count >= ENOUGH_BOARDS
+        return Progress(
+            count=self.count,
+            state=state,
+            advice="That is enough to calibrate." if complete else self._advice(regions, *shares),
+            complete=complete,
+            cells=cells,
+            image=shares[0],
+            distance=shares[1],
+            tilt=shares[2],
+            views=views,
+        )
+
+    def _tally(self, view: View, step: int) -> None:
+        self.count += step
+        last = (_CELL_COLUMNS - 1, _CELL_ROWS - 1)
+        x, y = np.clip((view.points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
+        self._cells[y, x] += step
+        self._distances[_distance_band(view)] += step
+        if math.hypot(*view.tilt) >= _TILTED:
+            self._tilts[round(math.atan2(view.tilt[1], view.tilt[0]) / (math.pi / 2)) % 4] += step
+
+    def _advice(self, regions: Floats, image: float, distance: float, tilt: float) -> str:
+        """What would help most. Tilt wins a tie, since no focal length comes without it."""
+        if not self.count:
+            return "Hold the whole board still in front of the camera."
+        least = min(image, distance, tilt)
+        if least == 1:
+            return f"Show the board in {ENOUGH_BOARDS - self.count} more poses, of any kind."
+        if tilt == least:
+            side = _FAR_SIDES[int(self._tilts.argmin())]
+            return f"Tilt the board more: turn its {side} edge in the image away from the camera."
+        if image == least:
+            how = "is empty" if regions.min() == 0 else "needs more"
+            return (
+                f"The {_REGIONS[int(regions.argmin())]} of the image {how}: move the board there."
+            )
+        return _DISTANCES[int(self._distances.argmin())]
+
+
+def _distance_band(view: View) -> int:
+    """Far, middle or near, as thirds of the apparent sizes that this board can usefully have."""
+    smallest, largest = _SIZE_RANGE
+    smallest = min(max(smallest, view.size * _SMALLEST_SQUARE_PX / view.square_px), 0.7 * largest)
+    return min(max(int(3 * math.log(view.size / smallest, largest / smallest)), 0), 2)

@@ -1,0 +1,248 @@
+"""Recording as the node and the command line use it: offer frames, and good boards are kept."""
+
+import errno
+import os
+import threading
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..detection import Board, Camera, Detection
+from ..frames.bag_description import RecordedCamera
+from ..frames.frame import Frame
+from ..frames.sensors import SensorProfile
+from .bag_writer import MAX_UNDO, BagWriter
+from .coverage import Coverage, KeptView, Progress
+from .selection import SAME_MOMENT_NS, Selector, Sighting
+from .view import View
+
+if TYPE_CHECKING:
+    from .board_writer import BoardWriter
+
+KEEP_CHOICES = ("new", "all")
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A board that is safely in the bag. It is `shared` if it was kept for another camera."""
+
+    number: int
+    stamp_ns: int
+    name: str
+    shared: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ok: bool
+    reason: str
+    kept: Kept | None = None
+
+
+_NOT_RECORDING = Outcome(False, "not recording; start a recording first")
+
+
+class Recorder:
+    """Keeps still boards in new poses (`keep="new"`) or all boards. Safe to share among threads.
+
+    When the disk fails, the recording stops, and the bag stays whole with what it had.
+    """
+
+    def __init__(self, board: Board, keep: str = "new") -> None:
+        if keep not in KEEP_CHOICES:
+            raise ValueError(f"keep must be {' or '.join(KEEP_CHOICES)}, not {keep!r}")
+        self.keep = keep
+        self._board = board
+        self._lock = threading.RLock()
+        self._writer: BoardWriter | None = None
+        self._selector = Selector(board)
+        self._coverage = Coverage()
+        self._latest: deque[tuple[Kept, View, KeptView]] = deque(maxlen=MAX_UNDO)
+        self._last_miss = ""
+
+    @property
+    def path(self) -> Path | None:
+        writer = self._writer
+        return writer.bag.path if writer else None
+
+    @property
+    def count(self) -> int:
+        return self._coverage.count
+
+    @property
+    def progress(self) -> Progress:
+        with self._lock:
+            views = tuple(shown for _, _, shown in self._latest)
+            return self._coverage.progress(self._selector.state, views)
+
+    def start(
+        self,
+        path: str | Path,
+        profile: SensorProfile,
+        camera: Camera | None = None,
+        namespace: str = "/",
+        numbered: bool = False,
+    ) -> Path:
+        """Begin a new bag. If `path` is taken, go on to path_2, path_3... only if `numbered`."""
+        from .board_writer import BoardWriter  # brings in rosbags, which is slow to load
+
+        with self._lock:
+            if self._writer:
+                raise ValueError(f"already recording to {self.path}; stop that recording first")
+            bag = _new_bag(Path(os.path.abspath(os.path.expanduser(path))), numbered)
+            try:
+                self._writer = BoardWriter(bag, self._board, _described(profile, camera, namespace))
+            except BaseException:
+                bag.discard()
+                raise
+            self._selector, self._coverage = Selector(self._board), Coverage()
+            self._latest.clear()
+            self._last_miss = "no frame has come yet"
+            return bag.path
+
+    def describe(
+        self, profile: SensorProfile, camera: Camera | None = None, namespace: str = "/"
+    ) -> None:
+        """Say that the frames from now on come from another input."""
+        with self._lock:
+            if self._writer:
+                self._keep(self._selector.leftovers())
+                self._writer.camera = _described(profile, camera, namespace)
+
+    def offer(self, frame: Frame, detection: Detection) -> list[Kept]:
+        """Take every frame in turn; return the boards that it led to keep, earlier ones too."""
+        with self._lock:
+            if not self._writer:
+                return []
+            self._last_miss = detection.reason
+            chosen = self._keep(self._selector.observe(frame, detection, self.keep == "all"))
+            return chosen + self._keep(self._selector.requested(), shared=True)
+
+    def keep_near(self, stamp_ns: int) -> list[Kept]:
+        """Keep our view of a moment that another camera kept: now, or when its frame is offered."""
+        with self._lock:
+            if not self._writer:
+                return []
+            self._selector.request(stamp_ns)
+            return self._keep(self._selector.requested(), shared=True)
+
+    def capture(self) -> Outcome:
+        """Keep the board that is in view, whether or not it is still or new."""
+        with self._lock:
+            if not self._writer:
+                return _NOT_RECORDING
+            sighting = self._selector.current()
+            if sighting is None:
+                return Outcome(False, f"no board to capture: {self._last_miss}")
+            if sighting.in_bag:
+                return Outcome(False, "the latest board is in the bag already")
+            try:
+                [kept] = self._keep([sighting])
+            except OSError as error:
+                return Outcome(False, str(error))
+            return Outcome(True, f"captured board {kept.number} in {self.path}", kept)
+
+    def undo(self) -> Outcome:
+        """Take the last board out of the bag."""
+        with self._lock:
+            if not self._writer:
+                return _NOT_RECORDING
+            if not self._latest:
+                why = f"only the last {MAX_UNDO} can be" if self.count else "the bag is empty"
+                return Outcome(False, f"no board was removed: {why}")
+            kept, view, _ = self._latest.pop()
+            self._coverage.remove(view)
+            self._selector.unmark_last()
+            try:
+                self._writer.bag.remove_last()
+            except OSError as error:
+                return Outcome(False, str(self._give_up(error)))
+            return Outcome(True, f"removed board {kept.number}; {self._tally(self.path)}", kept)
+
+    def undo_near(self, stamp_ns: int) -> Outcome:
+        """Undo the last board, if it is our view of a moment that another camera undid."""
+        with self._lock:
+            if self._latest and abs(self._latest[-1][0].stamp_ns - stamp_ns) <= SAME_MOMENT_NS:
+                return self.undo()
+            return Outcome(False, "no board was removed: the last one is of another moment")
+
+    def stop(self, discard: bool = False) -> Outcome:
+        """Finish the bag, or delete it."""
+        with self._lock:
+            if not self._writer:
+                return Outcome(False, "not recording")
+            bag = self._writer.bag
+            if discard:
+                self._writer = None
+                bag.discard()
+                return Outcome(True, f"deleted {bag.path}")
+            try:
+                self._keep(self._selector.leftovers())
+            except OSError as error:
+                return Outcome(False, str(error))
+            self._writer, self._selector = None, Selector(self._board)
+            try:
+                bag.close()
+            except OSError as error:
+                return Outcome(
+                    False, f"could not index the bag: {_cause(error)}. {self._after_fault(bag)}"
+                )
+            return Outcome(True, self._tally(bag.path))
+
+    def _keep(self, sightings: Iterable[Sighting], shared: bool = False) -> list[Kept]:
+        assert self._writer
+        added, cols = [], self._board.cols
+        for sighting in sightings:
+            frame, detection = sighting.frame, sighting.detection
+            try:
+                self._writer.write(frame, detection)
+            except OSError as error:
+                raise self._give_up(error) from error
+            self._selector.mark_kept(sighting)
+            self._coverage.add(sighting.view)
+            added.append(Kept(self.count, frame.stamp_ns, frame.name, shared))
+            shown = KeptView(detection.corners[[0, cols - 1, -1, -cols]], detection.pose)
+            self._latest.append((added[-1], sighting.view, shown))
+        return added
+
+    def _give_up(self, error: OSError) -> OSError:
+        assert self._writer
+        bag, self._writer, self._selector = self._writer.bag, None, Selector(self._board)
+        with suppress(OSError):
+            bag.close()
+        return OSError(f"recording stopped: {_cause(error)}. {self._after_fault(bag)}")
+
+    def _after_fault(self, bag: BagWriter) -> str:
+        return f"{self._tally(bag.path)}; free some space, or record to another disk"
+
+    def _tally(self, path: Path | None) -> str:
+        return f"{self.count} {'board is' if self.count == 1 else 'boards are'} in {path}"
+
+
+def _described(profile: SensorProfile, camera: Camera | None, namespace: str) -> RecordedCamera:
+    return RecordedCamera("/" + namespace.strip("/"), profile, {}, camera)
+
+
+def _new_bag(path: Path, numbered: bool) -> BagWriter:
+    numbers = count(2)
+    folder = path
+    try:
+        if not os.path.lexists(path.parent):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        while numbered and os.path.lexists(folder):
+            folder = Path(f"{path}_{next(numbers)}")
+        return BagWriter(folder)
+    except OSError as error:
+        if os.path.lexists(folder) and error.errno == errno.EEXIST:
+            raise FileExistsError(
+                f"{folder} exists, and a recording never overwrites; choose another path"
+            ) from None
+        raise OSError(f"cannot record to {folder}: {_cause(error)}; choose another path") from None
+
+
+def _cause(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
