@@ -1,0 +1,90 @@
+"""Fixtures, markers and settings for every test."""
+
+import functools
+import importlib
+import sys
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+TESTS = Path(__file__).resolve().parent
+sys.path.append(str(TESTS / "support"))
+
+from ros_isolation import isolated_domain  # noqa: E402
+
+hypothesis.settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    # The first example of a test may wait for numba, or for a busy machine.
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("repeatable")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-ros",
+        action="store_true",
+        help="fail, rather than skip, where rclpy, cv_bridge or the built messages are missing",
+    )
+
+
+@functools.cache
+def import_problem(*modules):
+    """Why one of the modules cannot be imported, or None."""
+    for module in modules:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            return f"needs {module} ({error}): run the tests with scripts/test or colcon test"
+    return None
+
+
+def pytest_sessionstart(session):
+    # Checked up front, because a file that skips as a whole leaves no test behind to fail.
+    if session.config.getoption("--require-ros"):
+        problem = import_problem("rclpy", "tof_grid_detector.msg", "cv_bridge")
+        if problem:
+            raise pytest.UsageError(f"--require-ros {problem}")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    report = (yield).get_result()
+    if report.skipped and item.config.getoption("--require-ros"):
+        reason = str(report.longrepr)
+        if any(name in reason for name in ("rclpy", "tof_grid_detector.msg", "cv_bridge")):
+            report.outcome = "failed"
+            report.longrepr = f"skipped although --require-ros was given: {reason}"
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ros"):
+        problem = import_problem("rclpy", "tof_grid_detector.msg")
+        if problem:
+            pytest.skip(problem)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("ros") and "ros_domain" not in item.fixturenames:
+            item.fixturenames.insert(0, "ros_domain")
+
+
+@pytest.fixture
+def ros_domain():
+    """A loopback-only ROS domain that no other running test has."""
+    with isolated_domain() as domain:
+        yield domain
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Third parties' recordings, which cannot be distributed with the project."""
+    folder = TESTS.parents[1] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the optional sample recordings are not in ../shared/data")
+    return folder
