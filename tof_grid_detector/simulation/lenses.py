@@ -11,14 +11,14 @@ from ..detection.arrays import Floats
 
 def sr4000() -> Camera:
     """A Mesa SR4000 with its standard lens: 176x144 and strong barrel distortion."""
-    matrix = [[252.0, 0, 86.9], [0, 252.4, 72.3], [0, 0, 1]]
+    matrix = np.array([[252.0, 0, 86.9], [0, 252.4, 72.3], [0, 0, 1]])
     return Camera(matrix, [-0.82, 0.6, 0.0012, -0.0008, 0], size=(176, 144))
 
 
 def lens(width: int, height: int, fov_deg: float = 44, k1: float = 0, k2: float = 0) -> Camera:
     """A camera of any size, whose width would span `fov_deg` without distortion."""
     focal = width / 2 / math.tan(math.radians(fov_deg) / 2)
-    matrix = [[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]]
+    matrix = np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
     return Camera(matrix, [k1, k2, 0, 0, 0], size=(width, height))
 
 

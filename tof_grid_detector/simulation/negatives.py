@@ -22,11 +22,14 @@ def _without_board(draw: Draw, scene: Scene) -> Shot:
     return replace(draw.shoot(scene), board=draw.board, corners=None, pose=None)
 
 
-def _empty(draw: Draw) -> Shot:
-    scene = draw.held(draw.target(), (0, 30))
-    # The board stays at its range, which sets the exposure, but goes behind the camera.
+def _board_removed(scene: Scene) -> Scene:
+    """The board stays at its range, which sets the exposure, but goes behind the camera."""
     behind = Rigid.from_vector((0, np.pi, 0)) @ scene.target.pose
-    return _without_board(draw, replace(scene, target=replace(scene.target, pose=behind)))
+    return replace(scene, target=replace(scene.target, pose=behind))
+
+
+def _empty(draw: Draw) -> Shot:
+    return _without_board(draw, _board_removed(draw.held(draw.target(), (0, 30))))
 
 
 def _pushed_out(draw: Draw, target: Target, lost: Array, kept: Array, limit_deg: float) -> Target:
@@ -131,9 +134,7 @@ def _smaller(draw: Draw) -> Shot:
     cells = (board.cols + 1 - fewer[0], board.rows + 1 - fewer[1])
     width, height = (np.array(cells) / 2 + target.margin) * board.square_m
     printed = replace(target.surface, cells=cells, half_size_m=(width, height, 0.0))
-    scene = draw.held(target, (0, 15))
-    behind = Rigid.from_vector((0, np.pi, 0)) @ target.pose
-    return _without_board(draw, replace(scene, target=replace(target, pose=behind)).adding(printed))
+    return _without_board(draw, _board_removed(draw.held(target, (0, 15))).adding(printed))
 
 
 def _printed_with(pattern: int) -> Callable[[Draw], Shot]:
@@ -190,7 +191,7 @@ def _black(draw: Draw) -> Shot:
 
 def _constant(draw: Draw) -> Shot:
     shape = image_size(draw.camera)[::-1]
-    level = draw.rng.choice([1, 255, 65535, draw.rng.integers(65535)])
+    level = draw.rng.choice([1, 255, 65535, int(draw.rng.integers(65535))])
     return _unreal(draw, np.full(shape, level), np.full(shape, draw.rng.uniform(0.3, 5)))
 
 

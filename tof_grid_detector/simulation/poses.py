@@ -56,7 +56,7 @@ def random_pose(
         # A tight fit is found by giving up first the place, and then the roll.
         centre = middle + (wish - middle) * max(0, 1 - 2 * attempt / _ATTEMPTS)
         freedom = min(1, 3 * (1 - (attempt + 1) / _ATTEMPTS) ** 2)
-        roll = 90 * rng.integers(4) + freedom * rng.uniform(-45, 45)
+        roll = 90 * int(rng.integers(4)) + freedom * rng.uniform(-45, 45)
         roll = roll if roll_deg is None else roll_deg
         pose = pose_at(board, camera, centre, square_px, slant_deg, rng.uniform(0, 360), roll)
         if in_view(board, camera, pose):

@@ -9,7 +9,8 @@ import numpy as np
 from ..detection import Board
 from .draw import Draw
 from .poses import largest_square_px
-from .scene import CHEQUER, Target
+from .scene import CHEQUER, Scene, Target
+from .scenery import outline, person, room
 from .shot import Shot
 
 _ATTEMPTS = 200
@@ -78,12 +79,18 @@ def _two_boards(draw: Draw) -> Shot:
     """A board of another size beside the wanted one, and as easy to see."""
     wanted = draw.board
     for _ in range(_ATTEMPTS):
-        cols, rows = np.maximum(3, (wanted.cols, wanted.rows) + draw.rng.integers(-2, 3, 2))
+        cols, rows = np.maximum(
+            3, draw.rng.integers(-2, 3, 2) + np.array([wanted.cols, wanted.rows])
+        )
         other = Board(cols, rows, wanted.square_m)
         largest = 0.5 * largest_square_px(wanted, draw.camera)
-        first, second = (draw.target((4.5, largest), (0, 35), board) for board in (wanted, other))
+        size, _ = draw.size_and_slant(wanted, (4.5, largest), (0, 0))
+        alike = replace(draw, square_px=min(size, largest))
+        first, second = (alike.target(slant_deg=(0, 35), board=board) for board in (wanted, other))
         if {cols, rows} != {wanted.cols, wanted.rows} and _apart(first, second):
-            return draw.shoot(draw.held(first).adding(second.surface))
+            clear_m = np.vstack([outline(first.surface), outline(second.surface)])
+            around = (second.surface, *person(draw.rng, first), *room(draw.rng, clear_m, 3))
+            return draw.shoot(Scene(first, around))
     raise ValueError("two boards do not fit side by side in this image; use smaller squares")
 
 
@@ -95,7 +102,7 @@ def _apart(first: Target, second: Target) -> bool:
         range_m = float(np.linalg.norm(centre))
         radii.append(math.hypot(board.cols + 2, board.rows + 2) * board.square_m / 2 / range_m)
         sights.append(centre / range_m)
-    return math.acos(min(1, sights[0] @ sights[1])) > sum(radii)
+    return math.acos(min(1, float(sights[0] @ sights[1]))) > sum(radii)
 
 
 FAMILIES: dict[str, Callable[[Draw], Shot]] = {

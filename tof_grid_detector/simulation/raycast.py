@@ -11,6 +11,8 @@ from ..detection.arrays import Array, Floats
 from .rigid import Rigid
 from .scene import CHEQUER, INVERTED_CHEQUER, PLAIN, STRIPES, TILES, Surface
 
+Footprint = tuple[float, float, float]  # in cells: its centre, and its change along x and y
+
 NOTHING = -1
 _GROUT = 0.22  # of a tile's side
 _RECORD = np.dtype(
@@ -118,17 +120,15 @@ def _share_below(offset: float, wide: float, narrow: float) -> float:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def bar_coverage(
-    footprint: tuple[float, float, float], first: float, width: float, pitch: float, count: int
-) -> float:
-    """The share of a footprint (centre, change along x, change along y) on a row of bars."""
+def _on_bars(footprint: Footprint, width: float, pitch: float, count: int) -> float:
+    """The share of a footprint on a row of bars, the first of which begins at 0."""
     centre, along_x, along_y = footprint
     wide, narrow = max(abs(along_x), abs(along_y)), min(abs(along_x), abs(along_y))
-    reach, start = (wide + narrow) / 2, centre - first
-    lowest = max(0, math.ceil((start - reach - width) / pitch))
+    reach = (wide + narrow) / 2
+    lowest = max(0, math.ceil((centre - reach - width) / pitch))
     covered = 0.0
-    for bar in range(lowest, min(count, math.floor((start + reach) / pitch) + 1)):
-        edge = bar * pitch - start
+    for bar in range(lowest, min(count, math.floor((centre + reach) / pitch) + 1)):
+        edge = bar * pitch - centre
         covered += _share_below(edge + width, wide, narrow) - _share_below(edge, wide, narrow)
     return covered
 
@@ -136,8 +136,8 @@ def bar_coverage(
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
 def _footprint(
     surface: Any, axis: int, rays: Floats, row: int, col: int, depth: float
-) -> tuple[float, float, float]:
-    """A sample's centre in cells along one axis of a panel, and its change along x and y."""
+) -> Footprint:
+    """Where a sample falls along one axis of a panel."""
     axes, x, y = surface.axes, rays[row, col, 0], rays[row, col, 1]
     across = axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2]
     slope = across / (axes[2, 0] * x + axes[2, 1] * y + axes[2, 2])
@@ -151,23 +151,38 @@ def _footprint(
     return centre, along_x * scale, along_y * scale
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def _pattern(u: Footprint, v: Footprint, pattern: int, cols: int, rows: int) -> tuple[float, bool]:
+    """A footprint's dark share, and whether it holds a corner, where that is only approximate."""
+    all_u, all_v = _on_bars(u, cols, 1e3, 1), _on_bars(v, rows, 1e3, 1)
+    if pattern == TILES:
+        grout_u, grout_v = _on_bars(u, _GROUT, 1.0, cols), _on_bars(v, _GROUT, 1.0, rows)
+        return grout_u * all_v + all_u * grout_v - grout_u * grout_v, False
+    even_u = _on_bars(u, 1.0, 2.0, (cols + 1) // 2)
+    if pattern == STRIPES:
+        return even_u * all_v, False
+    even_v = _on_bars(v, 1.0, 2.0, (rows + 1) // 2)
+    black = even_u * even_v + (all_u - even_u) * (all_v - even_v)
+    ink = black if pattern == CHEQUER else all_u * all_v - black
+    return ink, 0 < even_u < 1 and 0 < even_v < 1
+
+
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
 def _ink(surface: Any, rays: Floats, row: int, col: int, depth: float) -> float:
     """The share of a sample that falls on the dark parts of a panel's pattern."""
     u = _footprint(surface, 0, rays, row, col, depth)
     v = _footprint(surface, 1, rays, row, col, depth)
     cols, rows = surface.cells[0], surface.cells[1]
-    all_u, all_v = bar_coverage(u, 0.0, cols, 1e3, 1), bar_coverage(v, 0.0, rows, 1e3, 1)
-    if surface.pattern == TILES:
-        grout_u = bar_coverage(u, 0.0, _GROUT, 1.0, cols)
-        grout_v = bar_coverage(v, 0.0, _GROUT, 1.0, rows)
-        return grout_u * all_v + all_u * grout_v - grout_u * grout_v
-    even_u = bar_coverage(u, 0.0, 1.0, 2.0, (cols + 1) // 2)
-    if surface.pattern == STRIPES:
-        return even_u * all_v
-    even_v = bar_coverage(v, 0.0, 1.0, 2.0, (rows + 1) // 2)
-    black = even_u * even_v + (all_u - even_u) * (all_v - even_v)
-    return black if surface.pattern == CHEQUER else all_u * all_v - black
+    ink, at_corner = _pattern(u, v, surface.pattern, cols, rows)
+    if not at_corner:
+        return ink
+    ink = 0.0
+    for x in (-1 / 3, 0.0, 1 / 3):
+        for y in (-1 / 3, 0.0, 1 / 3):
+            part_u = (u[0] + x * u[1] + y * u[2], u[1] / 3, u[2] / 3)
+            part_v = (v[0] + x * v[1] + y * v[2], v[1] / 3, v[2] / 3)
+            ink += _pattern(part_u, part_v, surface.pattern, cols, rows)[0] / 9
+    return ink
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")

@@ -9,7 +9,6 @@ from .rigid import Rigid
 from .scene import CHEQUER, PLAIN, STRIPES, TILES, Scene, Surface, Target
 
 _SKIN = 0.55
-_BOARD_TO_WALL_M = (0.6, 1.5)
 
 
 def held_board(rng: np.random.Generator, target: Target, clutter: int = 3) -> Scene:
@@ -21,7 +20,7 @@ def held_board(rng: np.random.Generator, target: Target, clutter: int = 3) -> Sc
 def room(rng: np.random.Generator, clear_m: Floats, clutter: int) -> tuple[Surface, ...]:
     """A wall and a floor, with boxes, blinds and tiles, all clear of the points `clear_m`."""
     near = float(clear_m[:, 2].max()) + 0.3
-    far = near + rng.uniform(*_BOARD_TO_WALL_M) - 0.3
+    far = near + rng.uniform(0.3, 1.2)
     floor_y = max(float(clear_m[:, 1].max()) + 0.1, rng.uniform(0.7, 1.3))
     wall = Rigid.from_vector((0, rng.uniform(-0.15, 0.15), 0), (0, 0, far + 0.1 * near))
     floor = Rigid.from_vector((-np.pi / 2, 0, 0), (0, floor_y, 0))
@@ -52,22 +51,23 @@ def person(rng: np.random.Generator, target: Target) -> tuple[Surface, ...]:
     weave = (PLAIN, STRIPES, CHEQUER)[rng.integers(3)]
     x, y, _ = board.place.translation_m + rng.uniform(-0.1, 0.1, 3)
     chest = np.array([x, y + 0.05, outline(board)[:, 2].max() + 0.17])
-    shirt = Surface(Rigid.shift(chest), (0.22, 0.4, 0.12), cloth, cloth * 0.4, weave)
+    shirt = Surface(Rigid.shift(chest), (0.22, 0.33, 0.12), cloth, cloth * 0.4, weave)
+    trousers = rng.uniform(0.08, 0.5)
     parts = [
         replace(shirt, cell_m=rng.uniform(0.02, 0.06)),
-        Surface(Rigid.shift(chest - (0, 0.48, 0)), (0.08, 0.11, 0.09), _SKIN),
+        Surface(Rigid.shift(np.add(chest, (0, -0.42, 0))), (0.08, 0.11, 0.09), _SKIN),
+        Surface(Rigid.shift(np.add(chest, (0, 0.29, 0))), (0.19, 0.17, 0.125), trousers),
     ]
-    trousers = rng.uniform(0.08, 0.5)
     thumb_m = min(0.02, 0.6 * target.margin * target.board.square_m)
     for side in (-1, 1):
-        hip = chest + (0.09 * side, 0.15, 0)
-        parts.append(_limb(hip, hip + (0.04 * side, 1.1, 0), 0.085, trousers))
+        hip = np.add(chest, (0.09 * side, 0.0, 0))
+        parts.append(_limb(hip, np.add(hip, (0.04 * side, 1.25, 0)), 0.095, trousers))
         grip = board.place @ Rigid.shift(
             (side * (board.half_size_m[0] + 0.03 - thumb_m), rng.uniform(-0.04, 0.04), 0.008)
         )
         parts.append(Surface(grip, (0.035, 0.045, 0.018), _SKIN))
         wrist = grip.apply((0, 0, 0.05))
-        shoulder = chest + (np.copysign(0.19, wrist[0] - x), -0.28, 0)
+        shoulder = np.add(chest, (np.copysign(0.13, wrist[0] - x), -0.24, 0))
         # An arm that had to reach round the board's edge would cover it.
         if board.place.inverse().apply(shoulder)[2] > 0.05:
             parts.append(_limb(shoulder, wrist, 0.045, cloth))

@@ -29,7 +29,7 @@ class RangeError:
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """Levels and noise hold for white paper, head-on at the image's centre and the board's range."""
+    """Levels and noise hold for white paper, head-on, on the axis and at the board's range."""
 
     camera: Camera
     kind: str = "tof"
