@@ -1,0 +1,201 @@
+"""A ROS 1 or ROS 2 bag in any of its forms, read as far as it is whole."""
+
+import re
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .bag_description import METADATA_NAME, BagDescription, DamagedDescriptionError
+from .bag_file import BagFile, BagMessage, in_time_order
+from .frame import SourceMessage
+from .limits import MAX_RECORD_BYTES, MAX_UNPACK_RATIO
+from .mcap_file import MCAP_MAGIC, McapFile
+from .natural_order import natural_key
+from .ros1_file import ROS1_MAGIC, Ros1File
+from .sqlite_file import SQLITE_MAGIC, SqliteFile
+from .text_files import read_yaml
+from .unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
+
+_STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
+_MAX_DAMAGE_LINES = 100
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type_name: str
+    count: int
+
+
+def storage_files(folder: Path) -> list[Path]:
+    """The bag files directly in a folder, in order."""
+    files = (path for path in folder.iterdir() if _STORAGE_NAME.fullmatch(path.name))
+    return sorted((path for path in files if path.is_file()), key=natural_key)
+
+
+class Bag:
+    """`damage` says what was lost, and grows as reading comes upon more."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
+        self.damage: list[str] = []
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self.paths = self._members() if self.path.is_dir() else [self.path]
+        self._files: list[BagFile] = []
+        for member in self.paths:
+            try:
+                self._files.append(self._open(member, member))
+            except ValueError as error:
+                self._note(member, str(error))
+        if not self._files:
+            self.close()
+            raise ValueError("; ".join(self.damage) or f"{path} holds no .bag, .mcap or .db3 file")
+        self.topics = self._topics()
+        self.description = self._description()
+
+    def __enter__(self) -> "Bag":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Remove the temporary files, which otherwise go with this object."""
+        if self._scratch:
+            self._scratch.cleanup()
+
+    def messages(self, topics: Collection[str] | None = None) -> Iterator[BagMessage]:
+        """In order of recording time."""
+        return in_time_order(self._files, self.topics if topics is None else topics)
+
+    def cdr(self, message: BagMessage) -> bytes:
+        """The message as ROS 2 serialises it."""
+        try:
+            if message.is_ros1:
+                return bytes(_typestore().ros1_to_cdr(message.data, message.type_name))
+            is_packed = message.data.startswith(ZSTD_MAGIC)  # rosbag2's per-message compression
+            return unpack(message.data, "zstd") if is_packed else message.data
+        except Exception as error:  # generated code meets damaged bytes in many ways
+            raise _unreadable(message, error) from None
+
+    def decode(self, message: BagMessage) -> SourceMessage:
+        data = self.cdr(message)
+        try:
+            decoded = _typestore().deserialize_cdr(memoryview(data), message.type_name)
+        except Exception as error:
+            raise _unreadable(message, error) from None
+        return SourceMessage(message.topic, message.type_name, decoded)
+
+    def _members(self) -> list[Path]:
+        """The folder's storage files; metadata.yaml only tells which belong and which are lost."""
+        present = {path.name: path for path in storage_files(self.path)}
+        listed: list[str] = []
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            metadata = read_yaml(self.path / "metadata.yaml")["rosbag2_bagfile_information"]
+            listed = [Path(name).name for name in metadata["relative_file_paths"]]
+        if any(name in present for name in listed):
+            for name in listed:
+                if not {name, name.removesuffix(".zstd")} & present.keys():
+                    self._note(self.path / name, "is missing, and its messages with it")
+            # A recorder that died may not have listed its last file.
+            series = {_series(name) for name in listed}
+            present = {name: path for name, path in present.items() if _series(name) in series}
+        # A file may be there both packed and unpacked.
+        return [
+            path
+            for name, path in present.items()
+            if not (path.suffix.startswith(".zst") and path.stem in present and name not in listed)
+            and not (f"{name}.zstd" in present and f"{name}.zstd" in listed)
+        ]
+
+    def _open(self, path: Path, shown_as: Path) -> BagFile:
+        on_damage = partial(self._note, shown_as)
+        with open(path, "rb") as file:
+            magic = file.read(16)
+        if magic.startswith(ROS1_MAGIC):
+            return Ros1File(path, on_damage)
+        if magic.startswith(MCAP_MAGIC):
+            return McapFile(path, on_damage)
+        if magic.startswith(SQLITE_MAGIC):
+            return SqliteFile(path, on_damage, self._scratch_file)
+        if magic.startswith(ZSTD_MAGIC) and path == shown_as:
+            return self._open(self._unpacked(path), shown_as)
+        if len(magic) < 16:
+            raise ValueError("is empty, or cut off before its first message")
+        raise ValueError(
+            "is not a ROS 1 bag, an MCAP or sqlite3 bag, an image or a .dat export; check the path"
+        )
+
+    def _unpacked(self, path: Path) -> Path:
+        limit = max(MAX_RECORD_BYTES, MAX_UNPACK_RATIO * path.stat().st_size)
+        copy = self._scratch_file()
+        with open(path, "rb") as packed, open(copy, "wb") as plain:
+            try:
+                for piece in unpacked_pieces(packed, "zstd"):
+                    if plain.tell() + len(piece) > limit:
+                        break
+                    plain.write(piece)
+                else:
+                    return copy
+            except ValueError as error:
+                self._note(path, f"was unpacked only in part: {error}")
+                return copy
+        raise ValueError(
+            f"unpacks to over {MAX_UNPACK_RATIO} times its size, which is the limit; if it is a "
+            "real recording, unpack it with `zstd -d` first"
+        )
+
+    def _scratch_file(self) -> Path:
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="tof-grid-")
+        return Path(tempfile.mkdtemp(dir=self._scratch.name), "storage")
+
+    def _note(self, path: Path, damage: str) -> None:
+        line = f"{path} {damage}"
+        if line not in self.damage and len(self.damage) < _MAX_DAMAGE_LINES:
+            self.damage.append(line)
+
+    def _topics(self) -> dict[str, Topic]:
+        topics: dict[str, Topic] = {}
+        for file in self._files:
+            for key, (name, type_name, _) in file.channels.items():
+                so_far = topics.get(name, Topic(name, type_name, 0))
+                topics[name] = Topic(name, so_far.type_name, so_far.count + file.counts[key])
+        return dict(sorted(topics.items()))
+
+    def _description(self) -> BagDescription | None:
+        description = None
+        for file in self._files:
+            for entries in (entries for name, entries in file.metadata if name == METADATA_NAME):
+                try:
+                    later = BagDescription.from_metadata(entries)
+                except DamagedDescriptionError as error:
+                    self._note(self.path, f"needs --board, --square and --sensor: {error}")
+                    continue
+                except ValueError as error:
+                    raise ValueError(f"{self.path}: {error}") from None
+                description = description.merged(later) if description else later
+        return description
+
+
+def _series(name: str) -> str:
+    """What the files of one split bag have in common."""
+    return re.sub(r"(_\d+)?\.(mcap|db3)(\.zstd)?$", "", name)
+
+
+def _unreadable(message: BagMessage, error: Exception) -> ValueError:
+    cause = "is of an unknown type" if isinstance(error, KeyError) else f"is damaged ({error})"
+    return ValueError(f"{message.topic}: a {message.type_name} message {cause}")
+
+
+@cache
+def _typestore() -> "Typestore":
+    from rosbags.typesys import Stores, get_typestore  # a fifth of a second, so not at start-up
+
+    return get_typestore(Stores.ROS2_JAZZY)

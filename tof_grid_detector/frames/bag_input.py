@@ -1,0 +1,74 @@
+"""A bag's cameras as streams of frames."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from .bag import Bag
+from .decoding import decode_frame
+from .frame import Frame
+from .input_options import CameraInput, InputOptions, Report
+from .pairing import MessageSet, Pairer
+from .topics import CameraTopics, choose_cameras
+
+
+def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraInput]:
+    bag = Bag(path)
+    return [
+        CameraInput(
+            name=camera.name,
+            path=bag.path,
+            profile=camera.profile,
+            total=bag.topics[camera.lead].count if camera.lead in bag.topics else 0,
+            summary=_summary(camera),
+            files=(*bag.paths, bag.path / "metadata.yaml"),
+            frames=partial(_frames, bag, camera),
+            board=bag.description.board if bag.description else None,
+            camera=camera.camera,
+            recognised=camera.recognised,
+        )
+        for camera in choose_cameras(bag, options, several)
+    ]
+
+
+def _summary(camera: CameraTopics) -> str:
+    sensor = camera.profile.describe() if "distance" in camera.topics else camera.profile.name
+    return f"sensor {sensor} on {', '.join(camera.topics.values())}"
+
+
+def _frames(bag: Bag, camera: CameraTopics, report: Report) -> Iterator[Frame]:
+    for index, sources in enumerate(_message_sets(bag, camera, report)):
+        try:
+            frame = decode_frame(sources, camera.profile, f"{index:06d}")
+        except ValueError as error:
+            report(f"left out a frame: {error}")
+            continue
+        yield replace(frame, camera=camera.camera) if camera.camera else frame
+    for damage in bag.damage:
+        report(damage)
+
+
+def _message_sets(bag: Bag, camera: CameraTopics, report: Report) -> Iterator[MessageSet]:
+    pairer = Pairer(camera.profile.pair_tolerance_s, patience_s=math.inf)
+    present = {role: topic for role, topic in camera.topics.items() if topic in bag.topics}
+    pairer.absent = {"distance", "camera_info"} - present.keys()
+    problems: list[str] = []
+    for message in bag.messages(present.values()):
+        try:
+            source = bag.decode(message)
+        except ValueError as error:
+            report(f"left out a message: {error}")
+            continue
+        for role in (role for role, topic in present.items() if topic == message.topic):
+            if ready := pairer.add(role, source, message.time_ns / 1e9):
+                problems = problems or pairer.problems()
+                yield from ready
+    yield from pairer.flush()
+    for problem in problems or pairer.problems():
+        report(problem)
+    if pairer.unpaired and "distance" in present:
+        report(
+            f"{pairer.unpaired} of {pairer.paired + pairer.unpaired} frames had no distance image"
+        )

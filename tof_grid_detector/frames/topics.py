@@ -1,0 +1,232 @@
+"""Which cameras a bag holds, and which of its topics belong to each."""
+
+import itertools
+import posixpath
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ..detection import Camera
+from .bag import Bag
+from .input_options import InputOptions
+from .name_words import DISTANCE_CONTENTS, split_name
+from .sensors import PROFILES, SensorProfile
+
+_IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+_TYPES = {
+    "amplitude": _IMAGES,
+    "distance": _IMAGES,
+    "cloud": ("sensor_msgs/msg/PointCloud2",),
+    "camera_info": ("sensor_msgs/msg/CameraInfo",),
+}
+_TRANSPORTS = ("", "/compressedDepth", "/compressed")  # the most faithful first
+_MAX_LISTED = 40
+
+
+@dataclass(frozen=True)
+class CameraTopics:
+    """`topics` are by role. `doubt` says why the profile cannot be told from the names."""
+
+    name: str
+    profile: SensorProfile
+    topics: Mapping[str, str]
+    recognised: bool = True
+    camera: Camera | None = None
+    doubt: str = ""
+
+    @property
+    def lead(self) -> str:
+        """The topic that has a message for each frame."""
+        return self.topics.get("amplitude") or self.topics["cloud"]
+
+
+def find_cameras(bag: Bag) -> list[CameraTopics]:
+    """The cameras that the bag describes; else known drivers' and then any others."""
+    if bag.description:
+        return [
+            CameraTopics(camera.name, camera.profile, camera.topics, camera=camera.camera)
+            for camera in bag.description.cameras
+            if camera.topics.keys() & {"amplitude", "cloud"}
+        ]
+    drivers: dict[str, CameraTopics] = {}
+    for profile in PROFILES.values():
+        for camera in _driver_cameras(bag, profile):
+            drivers.setdefault(camera.lead, camera)
+    known = [_checked(bag, camera) for camera in drivers.values()]
+    return sorted(known, key=lambda camera: camera.name) + _other_cameras(bag, known)
+
+
+def choose_cameras(bag: Bag, options: InputOptions, several: bool = False) -> list[CameraTopics]:
+    """The cameras that the options ask for; one, unless `several` are welcome."""
+    named = {role: _existing(bag, role, topic) for role, topic in options.topics.items()}
+    cameras = find_cameras(bag)
+    if named.keys() & {"amplitude", "cloud"}:
+        cameras = [_camera_of(bag, cameras, named)]
+    elif options.namespaces:
+        cameras = [_named(bag, cameras, name) for name in dict.fromkeys(options.namespaces)]
+    elif not several or named:
+        of_sensor = [c for c in cameras if options.sensor and c.profile.name == options.sensor]
+        cameras = of_sensor or [camera for camera in cameras if camera.recognised] or cameras
+    if not cameras:
+        raise _refusal(bag, "has no amplitude image or cloud", "name one with --amplitude-topic")
+    if len(cameras) > 1 and (named or not (several or options.namespaces)):
+        names = ", ".join(camera.name for camera in cameras)
+        cure = "choose with --namespace NAME or --amplitude-topic TOPIC"
+        raise _refusal(bag, f"has several cameras ({names})", cure)
+    return [_configured(bag, camera, options, named) for camera in cameras]
+
+
+def _configured(
+    bag: Bag, camera: CameraTopics, options: InputOptions, named: Mapping[str, str]
+) -> CameraTopics:
+    topics = {**camera.topics, **named}
+    if not options.use_distance:
+        topics.pop("distance", None)
+    elif camera.doubt and not (
+        options.sensor or options.overrides.distance_scale or "distance" in named
+    ):
+        cure = (
+            f"give --sensor ({', '.join(PROFILES)}), or name the topics with --amplitude-topic "
+            "and --distance-topic, or give --no-distance"
+        )
+        raise _refusal(bag, camera.doubt, cure)
+    if not options.use_camera:
+        topics.pop("camera_info", None)
+    profile = PROFILES[options.sensor] if options.sensor else camera.profile
+    return replace(
+        camera,
+        profile=profile.overridden(options.overrides),
+        topics=topics,
+        camera=camera.camera if options.use_camera else None,
+    )
+
+
+def _with_messages(bag: Bag, role: str) -> list[str]:
+    return [t.name for t in bag.topics.values() if t.type_name in _TYPES[role] and t.count]
+
+
+def _first(bag: Bag, role: str, names: Iterable[str]) -> dict[str, str]:
+    """{role: topic} for the first name that the bag has in any transport, or nothing."""
+    present = _with_messages(bag, role)
+    found = (name + end for name in names for end in _TRANSPORTS if name + end in present)
+    return {role: topic for topic in itertools.islice(found, 1)}
+
+
+def _base(topic: str) -> str:
+    return topic.removesuffix("/compressed").removesuffix("/compressedDepth") or topic
+
+
+def _driver_cameras(bag: Bag, profile: SensorProfile) -> Iterator[CameraTopics]:
+    prefixes = {
+        _base(topic).removesuffix(name)
+        for role in ("amplitude", "cloud")
+        for name in profile.topics.get(role, ())
+        for topic in _with_messages(bag, role)
+        if _base(topic).endswith(f"/{name}")
+    }
+    for prefix in prefixes:
+        topics: dict[str, str] = {}
+        for role, names in profile.topics.items():
+            topics |= _first(bag, role, (prefix + name for name in names))
+        topics.pop("cloud" if "amplitude" in topics else "distance", None)
+        yield CameraTopics(prefix.rstrip("/") or "/", profile, topics)
+
+
+def _checked(bag: Bag, camera: CameraTopics) -> CameraTopics:
+    """Tell apart the drivers that use the same names."""
+    prefix = camera.name.rstrip("/")
+    if camera.profile.name == "azure_kinect" and any(
+        topic.startswith(f"{prefix}/color/") for topic in bag.topics
+    ):
+        return replace(camera, profile=PROFILES["orbbec_femto"])  # Azure's is rgb/
+    if camera.profile.name == "ifm3d" and "distance" in camera.topics:
+        # These are also the names that any camera is remapped to for our node.
+        for message in itertools.islice(bag.messages([camera.topics["distance"]]), 10):
+            with suppress(ValueError):
+                image = bag.decode(message).message
+                encoding = getattr(image, "encoding", None) or getattr(image, "format", "")
+                if len(image.data) and not encoding.startswith(("32F", "64F")):
+                    return replace(camera, doubt=f"does not tell the unit of {message.topic}")
+    return camera
+
+
+def _other_cameras(bag: Bag, known: list[CameraTopics]) -> list[CameraTopics]:
+    driver_folders = {
+        posixpath.dirname(posixpath.join(camera.name, name))
+        for camera in known
+        for names in camera.profile.topics.values()
+        for name in names
+    }
+    bases = dict.fromkeys(_base(topic) for topic in _with_messages(bag, "amplitude"))
+    content = {b: split_name(b)[0] for b in bases if posixpath.dirname(b) not in driver_folders}
+    distances = [base for base in content if content[base] in DISTANCE_CONTENTS]
+    pictures = [base for base in content if content[base] not in (*DISTANCE_CONTENTS, "other")]
+    cameras = []
+    for folder, group in itertools.groupby(
+        sorted(pictures, key=posixpath.split), posixpath.dirname
+    ):
+        siblings = list(group)
+        # The rest of what image_proc publishes beside a raw image shows the same scene again.
+        originals = [base for base in siblings if base.endswith("/image_raw")]
+        originals = originals or [base for base in siblings if "_rect" not in base] or siblings
+        for base in originals:
+            name = folder if len(originals) == 1 else base
+            cameras.append(_plain_camera(bag, name, _first(bag, "amplitude", [base])))
+    if distances and len(cameras) == 1 and not known:
+        is_pair = len(distances) == 1 and content[_base(cameras[0].lead)] == "amplitude"
+        topics = {**cameras[0].topics, **_first(bag, "distance", distances if is_pair else [])}
+        return [replace(cameras[0], topics=topics, doubt="has the topics of no known driver")]
+    if cameras or known:
+        return cameras
+    clouds = _with_messages(bag, "cloud")
+    return [_plain_camera(bag, topic, {"cloud": topic}) for topic in clouds]
+
+
+def _plain_camera(bag: Bag, name: str, lead: Mapping[str, str]) -> CameraTopics:
+    folder = posixpath.dirname(_base(next(iter(lead.values()))))
+    info = _first(bag, "camera_info", [posixpath.join(folder, "camera_info")])
+    return CameraTopics(name, PROFILES["generic"], {**lead, **info}, recognised=False)
+
+
+def _camera_of(bag: Bag, cameras: list[CameraTopics], named: Mapping[str, str]) -> CameraTopics:
+    """The camera of a topic that the user named, with the rest of its driver's topics."""
+    role = "amplitude" if "amplitude" in named else "cloud"
+    topic = named[role]
+    for camera in cameras:
+        own = [posixpath.join(camera.name, name) for name in camera.profile.topics.get(role, ())]
+        if camera.recognised and _base(topic) in (*own, _base(camera.lead)):
+            kept = ("distance", "camera_info") if role == "amplitude" else ("camera_info",)
+            topics = {part: camera.topics[part] for part in kept if part in camera.topics}
+            return replace(camera, topics={role: topic, **topics})
+    return _plain_camera(bag, posixpath.dirname(_base(topic)), {role: topic})
+
+
+def _named(bag: Bag, cameras: list[CameraTopics], name: str) -> CameraTopics:
+    for camera in cameras:
+        if camera.name.strip("/") == name.strip("/"):
+            return camera
+    names = ", ".join(camera.name for camera in cameras) or "none"
+    raise _refusal(bag, f"has no camera {name}", f"the choices for --namespace are: {names}")
+
+
+def _existing(bag: Bag, role: str, topic: str) -> str:
+    if found := _first(bag, role, ["/" + topic.strip("/")]):
+        return found[role]
+    flag = f"--{role.replace('_', '-')}-topic"
+    kinds = " or ".join(posixpath.basename(kind) for kind in _TYPES[role])
+    raise _refusal(bag, f"has no {kinds} messages on {topic}", f"give {flag} one that it has")
+
+
+def _refusal(bag: Bag, problem: str, cure: str) -> ValueError:
+    usable = {kind for kinds in _TYPES.values() for kind in kinds}
+    listed = [t for t in bag.topics.values() if t.type_name in usable] or list(bag.topics.values())
+    lines = [
+        f"  {topic.name}  ({posixpath.basename(topic.type_name)}, {topic.count})"
+        for topic in listed[:_MAX_LISTED]
+    ]
+    if len(bag.topics) > len(lines):
+        lines.append(f"  and {len(bag.topics) - len(lines)} other topics")
+    if not any(topic.count for topic in bag.topics.values()):
+        return ValueError("; ".join([f"{bag.path} holds no messages", *bag.damage]))
+    heading = f"{bag.path} {problem}; {cure}. Its topics (type, messages):"
+    return ValueError("\n".join([heading, *lines, *bag.damage]))
