@@ -24,7 +24,7 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
             total=bag.topics[camera.lead].count if camera.lead in bag.topics else 0,
             summary=_summary(camera),
             files=(*bag.paths, bag.path / "metadata.yaml"),
-            frames=partial(_frames, bag, camera),
+            frames=partial(_frames, bag, camera, options.use_distance),
             board=bag.description.board if bag.description else None,
             camera=camera.camera,
             recognised=camera.recognised,
@@ -38,13 +38,15 @@ def _summary(camera: CameraTopics) -> str:
     return f"sensor {sensor} on {', '.join(camera.topics.values())}"
 
 
-def _frames(bag: Bag, camera: CameraTopics, report: Report) -> Iterator[Frame]:
+def _frames(bag: Bag, camera: CameraTopics, use_distance: bool, report: Report) -> Iterator[Frame]:
     for index, sources in enumerate(_message_sets(bag, camera, report)):
         try:
             frame = decode_frame(sources, camera.profile, f"{index:06d}")
         except ValueError as error:
             report(f"left out a frame: {error}")
             continue
+        if not use_distance:  # a cloud brings its own
+            frame = replace(frame, distance_m=None, points_m=None)
         yield replace(frame, camera=camera.camera) if camera.camera else frame
     for damage in bag.damage:
         report(damage)

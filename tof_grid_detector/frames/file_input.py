@@ -119,7 +119,6 @@ def _image_input(
         summary=summary + (f", calibration {camera_file}" if camera else ""),
         files=(*(file.path for file in leads + beside), *filter(None, [camera_file])),
         frames=partial(_frames, readers, warnings),
-        camera=camera,
         recognised=bool(distances) or leads[0].content == "amplitude",
     )
 

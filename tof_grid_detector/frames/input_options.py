@@ -33,5 +33,5 @@ class CameraInput:
     files: tuple[Path, ...]
     frames: Callable[[Report], Iterator[Frame]]
     board: Board | None = None  # as recorded
-    camera: Camera | None = None  # from a file or the recording's description, not CameraInfo
+    camera: Camera | None = None  # a camera file that was in use when it was recorded
     recognised: bool = True  # False for what may be an ordinary camera

@@ -94,7 +94,9 @@ class SensorProfile:
             valid = raw > 0 if self.min_valid is None else raw >= self.min_valid
             if self.max_valid is not None:
                 valid &= raw <= self.max_valid
-            metres = (raw.astype(float) * self._scale(raw) + self.distance_offset_m).astype("f4")
+            metres: Floats = (raw.astype(float) * self._scale(raw) + self.distance_offset_m).astype(
+                "f4"
+            )
             valid &= (metres > 0) & (metres < math.inf)
         if raw.itemsize == 1:
             valid &= raw != 255  # where a saturated word ends up

@@ -56,7 +56,7 @@ class SqliteFile(BagFile):
         if size < stated_size and not journals:
             self._is_cut = True
             self.on_damage(
-                f"is cut off: the last {stated_size - size:,} of its {stated_size:,} bytes are missing"
+                f"is cut off: the last {stated_size - size:,} of its {stated_size:,} bytes are gone"
             )
         if not journals and size % page_size == 0:
             return

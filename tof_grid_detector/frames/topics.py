@@ -109,7 +109,8 @@ def _first(bag: Bag, role: str, names: Iterable[str]) -> dict[str, str]:
     """{role: topic} for the first name that the bag has in any transport, or nothing."""
     present = _with_messages(bag, role)
     found = (name + end for name in names for end in _TRANSPORTS if name + end in present)
-    return {role: topic for topic in itertools.islice(found, 1)}
+    topic = next(found, None)
+    return {role: topic} if topic else {}
 
 
 def _base(topic: str) -> str:

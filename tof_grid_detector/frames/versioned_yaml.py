@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import yaml
 
-MAX_BYTES = 1 << 20
+from .text_files import read_yaml
 
 T = TypeVar("T")
 
@@ -27,13 +27,7 @@ class YamlFormat:
     def load(self, path: str | Path, parse: Callable[[Mapping[str, Any]], T]) -> T:
         """Check the format and version, and word whatever `parse` trips over for the user."""
         cure = f"use the {self.name}.yaml that `tof-grid calibrate` wrote"
-        with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        try:
-            content = yaml.safe_load(data) if len(data) <= MAX_BYTES else None
-        except (yaml.YAMLError, ValueError, RecursionError) as error:
-            cause = " ".join(str(error).split())
-            raise ValueError(f"{path} is not valid YAML ({cause}); {cure}") from None
+        content = read_yaml(path)
         if not isinstance(content, dict) or content.get("format") != (
             f"tof_grid_detector/{self.name}"
         ):

@@ -1,0 +1,154 @@
+"""Find the board in every frame, and sum up how many were found and why the others were not."""
+
+import argparse
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+import cv2
+
+from ..detection import Detection
+from ..drawing import draw_overlay
+from ..frames.frame import Frame
+from ..frames.image_files import IMAGE_SUFFIXES
+from ..recording.recorder import KEEP_CHOICES, Recorder
+from .json_lines import json_line
+from .options import Source, add_input_arguments, open_sources
+from .outputs import check_not_input, whole_file, whole_folder
+from .running import detections, in_order
+from .summary import Summary
+from .terminal import Reporter, printable, say
+
+_DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
+
+Result = tuple[Source, Frame, Detection]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser)
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "--json", metavar="FILE", help="write a line of JSON for each frame; - is standard output"
+    )
+    output.add_argument(
+        "--overlays", metavar="DIR", help="draw each frame's result into this folder as a PNG"
+    )
+    output.add_argument(
+        "--record", metavar="BAG", help="write the boards into a new ROS 2 bag at this path"
+    )
+    output.add_argument(
+        "--keep",
+        choices=KEEP_CHOICES,
+        default="new",
+        help="which boards to record: still ones in a 'new' pose (the default), or 'all'",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    sources = open_sources(args)
+    _check_outputs(args, sources)
+    summaries = {id(source): Summary() for source in sources}
+    with ExitStack() as stack:
+        recording = stack.enter_context(_recording(args, sources)) if args.record else None
+        lines = stack.enter_context(whole_file(args.json)) if args.json else None
+        results = stack.enter_context(closing(detections(sources, args.jobs, Reporter(args.quiet))))
+        if args.overlays:
+            staging = stack.enter_context(whole_folder(Path(args.overlays)))
+            jobs = _overlay_jobs(results, Path(args.overlays), staging, sources)
+            results = stack.enter_context(closing(in_order(_draw, jobs, args.jobs)))
+        for source, frame, detection in results:
+            summaries[id(source)].add(detection)
+            if lines:
+                found, board = source.input, source.pipeline.board
+                lines.write(json_line(str(found.path), found.name, frame, board, detection))
+            if recording:
+                recording.offer(source, frame, detection)
+
+    show = partial(print, file=sys.stderr if lines is sys.stdout else sys.stdout)
+    for source in sources:
+        found = source.input
+        shares_path = sum(other.input.path == found.path for other in sources) > 1
+        title = f"{found.path} {found.name}" if shares_path else str(found.path)
+        show(printable("\n".join(summaries[id(source)].lines(title, found.total))))
+    if recording and recording.failed:
+        raise OSError(recording.ending)
+    if recording:
+        show(printable(recording.ending))
+    return 0
+
+
+def _check_outputs(args: argparse.Namespace, sources: Sequence[Source]) -> None:
+    if args.json:
+        check_not_input(args.json, sources)
+        # As when --json is given no name, and takes the first of several inputs for it.
+        if Path(args.json).suffix.lower() in _DATA_SUFFIXES and Path(args.json).exists():
+            raise ValueError(f"--json would overwrite {args.json}; name a .jsonl file")
+    paths = [Path(path).resolve() for path in (args.json, args.overlays, args.record) if path]
+    if len(set(paths)) < len(paths):
+        raise ValueError("--json, --overlays and --record each need a path of their own")
+    if args.record and len({source.pipeline.board for source in sources}) > 1:
+        raise ValueError("the inputs show different boards; record each to a bag of its own")
+
+
+def _overlay_jobs(
+    results: Iterator[Result], folder: Path, staging: Path, sources: Sequence[Source]
+) -> Iterator[tuple[Result, Path]]:
+    """Each result with a file of its own to be drawn into."""
+    overlay_inputs = [s for s in sources if any("_overlay" in file.name for file in s.files)]
+    for result in results:
+        source, frame, _ = result
+        number = next(n for n, other in enumerate(sources, 1) if other is source)
+        prefix = f"{number}_{source.input.path.stem}_" if len(sources) > 1 else ""
+        stem = re.sub(r"[^\w.-]", "_", prefix + frame.name).lstrip(".-")[-60:]
+        names = (f"{stem}{f'-{n}' * (n > 1)}_overlay.png" for n in count(1))
+        name = next(name for name in names if not (staging / name).exists())
+        check_not_input(folder / name, overlay_inputs)
+        (staging / name).touch()
+        yield result, staging / name
+
+
+def _draw(job: tuple[Result, Path]) -> Result:
+    (source, frame, detection), path = job
+    picture = draw_overlay(frame.amplitude, detection, source.pipeline.board)
+    path.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+    return job[0]
+
+
+class _Recording:
+    """A recorder that follows the inputs, and whose failure leaves detection running."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder, self.failed, self.ending = recorder, False, ""
+        self._source: Source | None = None
+
+    def offer(self, source: Source, frame: Frame, detection: Detection) -> None:
+        try:
+            if source is not self._source:
+                found, self._source = source.input, source
+                namespace = found.name if frame.sources else "/"
+                self.recorder.describe(
+                    found.profile, source.pipeline.camera or found.camera, namespace
+                )
+            self.recorder.offer(frame, detection)
+        except OSError as error:
+            self.failed, self.ending = True, str(error)
+            say(f"warning: {error}")
+
+
+@contextmanager
+def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[_Recording]:
+    recorder = Recorder(sources[0].pipeline.board, args.keep)
+    recorder.start(args.record, sources[0].input.profile)
+    recording = _Recording(recorder)
+    try:
+        yield recording
+    except BaseException:
+        recorder.stop(discard=True)
+        raise
+    if not recording.failed:
+        outcome = recorder.stop()
+        recording.failed, recording.ending = not outcome.ok, outcome.reason

@@ -1,0 +1,87 @@
+"""Find chequerboards in time-of-flight recordings, and calibrate cameras from them."""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from .terminal import say
+
+# Each is a module with add_arguments(parser) and run(args), imported only when it is chosen.
+COMMANDS = {
+    "detect": "find the board in every frame of bags, image folders or .dat files",
+    "calibrate": "calibrate a camera or a rig from the same inputs",
+    "repair": "make a recording that was cut off open in other tools again",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be valid text
+    try:
+        with _termination_as_interrupt():
+            args = make_parser(words[0] if words else "").parse_args(words or ["--help"])
+            status: int = args.run(args)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader has left, as `head` does; Python would complain again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except MemoryError:
+        say("error: out of memory; try --jobs 1, or smaller images")
+    except OSError as error:
+        has_parts = error.filename and error.strerror
+        say(f"error: {error.filename}: {error.strerror}" if has_parts else f"error: {error}")
+    except ValueError as error:
+        say(f"error: {error}")
+    return 1
+
+
+def make_parser(chosen: str) -> argparse.ArgumentParser:
+    """The parser, with the arguments of the chosen subcommand only."""
+    # Abbreviations would become part of the interface, and break when a flag is added.
+    parser = argparse.ArgumentParser(prog="tof-grid", description=__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=_version(chosen))
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"{__package__}.{name}")
+            subparser.description = module.__doc__
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def _version(chosen: str) -> str:
+    if chosen in COMMANDS:
+        return ""  # cannot be asked for, and looking it up is slow
+    from importlib import metadata
+
+    try:
+        return f"tof-grid {metadata.version('tof_grid_detector')}"
+    except metadata.PackageNotFoundError:
+        return "tof-grid (not installed, so its version is unknown)"
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let `kill` clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

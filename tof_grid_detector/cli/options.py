@@ -1,0 +1,185 @@
+"""The options that say what to read and what to look for, shared by `detect` and `calibrate`."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..detection import Board, Settings
+from ..frames.board_text import parse_board_size, parse_square
+from ..frames.input_options import CameraInput, InputOptions
+from ..frames.inputs import open_inputs
+from ..frames.sensors import PROFILES, SensorOverrides
+from ..pipeline import Pipeline
+
+T = TypeVar("T")
+
+_MAX_JOBS = 256
+_TOPIC_HELP = {
+    "amplitude": "topic of the amplitude, infrared or colour image",
+    "distance": "topic of the distance image",
+    "cloud": "topic of an organised point cloud, to use in place of the images",
+    "camera_info": "topic of the CameraInfo",
+}
+# The sensor profile says whether distance is radial or Z, so that flag is one of its overrides.
+_SETTINGS = [setting for setting in fields(Settings) if setting.name != "distance_kind"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One camera of one input, how to process it, and every file that this reads."""
+
+    input: CameraInput
+    pipeline: Pipeline
+    files: tuple[Path, ...]
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool = True) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a ROS 1 or ROS 2 bag, a folder of images, an image, or a Mesa .dat export",
+    )
+    board = parser.add_argument_group("board (a bag that we recorded knows its own)")
+    board.add_argument(
+        "--board",
+        type=_checked(parse_board_size),
+        metavar="COLSxROWS",
+        help="inner corners along and across the board, such as 7x5 for 8 by 6 squares",
+    )
+    board.add_argument(
+        "--square",
+        type=_checked(parse_square),
+        metavar="LENGTH",
+        help="side of a square in metres, or with a unit: 0.06, 60mm, 6cm",
+    )
+    _add_camera_arguments(parser.add_argument_group("camera"), range_correction)
+    sensor = parser.add_argument_group("distance (by default as the sensor's profile says)")
+    for override in fields(SensorOverrides):
+        _add_field(sensor, override)
+    detection = parser.add_argument_group("detection")
+    for setting in _SETTINGS:
+        _add_field(detection, setting)
+    detection.add_argument(
+        "--background",
+        metavar="IMAGE",
+        help="amplitude of the empty scene, which 'paper' subtracts when there is no distance",
+    )
+    detection.add_argument(
+        "--jobs",
+        type=_checked(_parse_jobs),
+        nargs="?",
+        const=0,
+        default=0,
+        metavar="N",
+        help="frames to work on at once; 0, the default, is one for each core",
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress, only warnings")
+
+
+def _add_camera_arguments(group: Any, range_correction: bool) -> None:
+    group.add_argument(
+        "--sensor",
+        type=str.lower,
+        choices=PROFILES,
+        metavar="NAME",
+        help=f"driver profile, if the topic names do not tell it: {', '.join(PROFILES)}",
+    )
+    group.add_argument(
+        "--namespace",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="which of a bag's cameras to use; repeat it for several",
+    )
+    for role, text in _TOPIC_HELP.items():
+        group.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=text)
+    group.add_argument("--no-distance", action="store_true", help="use the amplitude alone")
+    calibration = group.add_mutually_exclusive_group()
+    calibration.add_argument(
+        "--camera",
+        metavar="YAML",
+        help="calibration in ROS or OpenCV form, to use in place of the input's own",
+    )
+    calibration.add_argument(
+        "--no-camera",
+        action="store_true",
+        help="ignore the input's CameraInfo or camera.yaml",
+    )
+    if range_correction:
+        group.add_argument(
+            "--range-correction",
+            metavar="YAML",
+            help="correct each distance with the range_correction.yaml from `calibrate`",
+        )
+
+
+def _add_field(group: Any, field: Any) -> None:
+    choices, text = field.metadata["choices"], field.metadata["description"].replace("%", "%%")
+    group.add_argument(
+        f"--{field.name.replace('_', '-')}",
+        type=str.lower if choices else float,
+        choices=choices or None,
+        metavar=None if choices else "NUMBER",
+        default=field.default,
+        help=f"{text} (default: {field.default})" if field.default else text,
+    )
+
+
+def _checked(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """argparse would replace a ValueError's advice by 'invalid value'."""
+
+    def convert(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _parse_jobs(text: str) -> int:
+    if not text.isdecimal() or int(text) > _MAX_JOBS:
+        raise ValueError(f"give a count up to {_MAX_JOBS}, or 0 for all cores, not {text!r}")
+    return int(text)
+
+
+def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source]:
+    """Open every input and file now, so that a mistake shows before any work is done."""
+    topics = {role: getattr(args, f"{role}_topic") for role in _TOPIC_HELP}
+    if topics["cloud"] and (topics["amplitude"] or topics["distance"]):
+        raise ValueError("a cloud holds amplitude and distance; give --cloud-topic without theirs")
+    options = InputOptions(
+        sensor=args.sensor,
+        overrides=SensorOverrides(
+            **{f.name: getattr(args, f.name) for f in fields(SensorOverrides)}
+        ),
+        namespaces=tuple(args.namespace),
+        topics={role: topic for role, topic in topics.items() if topic},
+        use_distance=not args.no_distance,
+        use_camera=not (args.no_camera or args.camera),
+    )
+    settings = Settings(**{setting.name: getattr(args, setting.name) for setting in _SETTINGS})
+    inputs = open_inputs(args.inputs, options, several)
+    boards = [_board(args, found) for found in inputs]
+    named = (args.camera, args.background, getattr(args, "range_correction", None))
+    pipeline = Pipeline.from_files(boards[0], settings, *named)
+    extras = tuple(Path(name) for name in named if name)
+    return [
+        Source(found, replace(pipeline, board=board), found.files + extras)
+        for found, board in zip(inputs, boards, strict=True)
+    ]
+
+
+def _board(args: argparse.Namespace, found: CameraInput) -> Board:
+    recorded = found.board
+    size = args.board or (recorded and (recorded.cols, recorded.rows))
+    square_m = args.square or (recorded and recorded.square_m)
+    if not size or not square_m:
+        raise ValueError(
+            f"{found.path} does not say which board it shows; give its inner corners and the side "
+            "of a square in metres, as in --board 7x5 --square 0.06"
+        )
+    return Board(size[0], size[1], square_m)

@@ -1,0 +1,112 @@
+"""Detection over whole inputs: in parallel, in order, and with progress."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+from ..detection import Detection
+from ..frames.distance_check import DistanceCheck
+from ..frames.frame import Frame
+from ..pipeline import Pipeline, WrongSizeError
+from .options import Source
+from .terminal import Reporter
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+__all__ = ["Reporter", "detections", "in_order", "progress_bar"]
+
+
+def progress_bar(sources: Sequence[Source], reporter: Reporter) -> Any:
+    """Say what will be read, and start a bar that several `detections` can share."""
+    for source in sources:
+        found = source.input
+        reporter.inform(
+            f"{found.path}: {found.total} frame{'s' * (found.total != 1)}; {found.summary}"
+        )
+    sources[0].pipeline.warm_up()
+    in_log = {} if sys.stderr.isatty() else {"mininterval": 10, "file": _Lines(), "ascii": True}
+    total = sum(source.input.total for source in sources)
+    return tqdm(total=total, unit=" frames", disable=reporter.quiet, **in_log)
+
+
+class _Lines:
+    """Stands in for stderr where that is a log, giving each update a line of its own."""
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+
+
+def detections(
+    sources: Sequence[Source], jobs: int, reporter: Reporter, progress: Any = None
+) -> Generator[tuple[Source, Frame, Detection], None, None]:
+    """Every readable frame with its result. An input that has none is an error."""
+    with ExitStack() as stack:
+        if progress is None:
+            progress = stack.enter_context(progress_bar(sources, reporter))
+        for source in sources:
+            for frame, detection in stack.enter_context(closing(_results(source, jobs, reporter))):
+                progress.update()
+                yield source, frame, detection
+
+
+def _results(
+    source: Source, jobs: int, reporter: Reporter
+) -> Generator[tuple[Frame, Detection], None, None]:
+    check, count = DistanceCheck(source.pipeline.board), 0
+    frames = source.input.frames(reporter)
+    with closing(in_order(partial(_attempt, source.pipeline), frames, jobs)) as outcomes:
+        for outcome in outcomes:
+            if isinstance(outcome, WrongSizeError) and not count:
+                raise outcome
+            if isinstance(outcome, ValueError):
+                reporter(f"left out a frame: {outcome}")
+                continue
+            for note in outcome[0].notes:
+                reporter(note)
+            check.add(*outcome)
+            count += 1
+            yield outcome
+    if not count:
+        raise ValueError(f"{source.input.path} has no frame that can be read")
+    if check.advice:
+        reporter(f"{source.input.path}: {check.advice}")
+
+
+def _attempt(pipeline: Pipeline, frame: Frame) -> tuple[Frame, Detection] | ValueError:
+    try:
+        return pipeline.process(frame)
+    except ValueError as error:
+        return error
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
+    """`map` on `jobs` threads (0: one for each core), reading only a little ahead."""
+    jobs = jobs or _cores()
+    if jobs == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(jobs)
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * jobs:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)  # a container may have fewer than the machine
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
