@@ -15,22 +15,24 @@ choose_environment() {
         [[ -z ${ROS_DISTRO:-} || -z ${AMENT_PREFIX_PATH:-} ]] || TOF_GRID_ENV=sourced
     fi
     export TOF_GRID_ENV
+    local libraries=$TOF_GRID_ENV
     venv=$root/.venv/$TOF_GRID_ENV
     case $TOF_GRID_ENV in
         main) python_versions="3.10 3.11 3.12 3.13" ros=kilted ;;
         humble) python_versions=3.10 ros=kilted ;;
         jazzy) python_versions=3.12 ros=jazzy ;;
+        checks) python_versions="3.10 3.11 3.12 3.13" ros=none libraries=main ;;
         newest) python_versions=3.13 ros=none ;;
         sourced)
             python_versions="" ros=sourced
             venv+=-${ROS_DISTRO:?source the setup.bash of a ROS 2 install first}
             ;;
-        *) die "TOF_GRID_ENV is '$TOF_GRID_ENV'; use sourced, main, humble, jazzy or newest" ;;
+        *) die "TOF_GRID_ENV is '$TOF_GRID_ENV'; scripts/run --help lists the choices" ;;
     esac
     if [[ $ros != sourced && $MACHTYPE != x86_64-*linux* ]]; then
         ros=none  # the wheels exist for nothing else
     fi
-    requirements=("$recipes/common.txt" "$recipes/libraries-$TOF_GRID_ENV.txt")
+    requirements=("$recipes/common.txt" "$recipes/libraries-$libraries.txt")
     [[ $ros == none || $ros == sourced ]] || requirements+=("$recipes/ros-$ros.txt")
 }
 
@@ -82,7 +84,11 @@ install_libraries() {
     fi
     "$python" -c 'import ensurepip' 2>/dev/null ||
         die "$python cannot make virtual environments: sudo apt install python3-venv"
-    quietly "$python" -m venv --clear "${options[@]}" "$venv"
+    # An environment cannot be moved, nor outlive its Python. Otherwise it is brought up to date.
+    if [[ ! -x $venv/bin/python || $(cat "$venv/origin" 2>/dev/null) != "$root" ]]; then
+        quietly "$python" -m venv --clear "${options[@]}" "$venv"
+        echo "$root" >"$venv/origin"
+    fi
 
     for file in "${requirements[@]}"; do pip+=(-r "$file"); done
     if [[ $ros == sourced ]]; then
