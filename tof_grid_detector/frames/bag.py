@@ -186,7 +186,7 @@ class Bag:
 
 def _series(name: str) -> str:
     """What the files of one split bag have in common."""
-    return re.sub(r"(_\d+)?\.(mcap|db3)(\.zstd)?$", "", name)
+    return re.sub(r"(_\d+)?\.(mcap|db3|bag)(\.zstd)?$", "", name)
 
 
 def _unreadable(message: BagMessage, error: Exception) -> ValueError:

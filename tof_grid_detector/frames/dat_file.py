@@ -41,7 +41,7 @@ def parse_dat(text: str, name: str = "") -> Frame:
                 f"its {block} block is {image.shape[1]}x{image.shape[0]}, but its Z block is "
                 f"{z.shape[1]}x{z.shape[0]}; the file is cut off or was edited"
             )
-    if len(blocks) == len(_BLOCKS) and "conf" in blocks[3][0]:
+    if "conf" in blocks[3][0]:
         raise ValueError("it has confidence but no amplitude; export it again with amplitude")
     frame = Frame(amplitude=amplitude, stamp_ns=_stamp_ns(blocks), name=name)
     notes: list[str] = []

@@ -1,0 +1,136 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from driver_bags import write_ros2
+from driver_messages import camera_info, cloud, compressed, encoded, image
+
+from tof_grid_detector.frames.bag import Bag
+from tof_grid_detector.frames.input_options import InputOptions
+from tof_grid_detector.frames.inputs import open_inputs
+from tof_grid_detector.frames.topics import choose_cameras
+
+WORDS = np.full((4, 4), 1000, np.uint16)
+SWISSRANGER = "intensity/image_raw distance/image_raw distance/image_raw16 confidence/image_raw"
+SWISSRANGER += " pointcloud2_raw camera_info"
+
+
+def message_for(topic, dtype):
+    if topic.endswith("camera_info"):
+        return camera_info()
+    if "cloud" in topic:
+        return cloud(dict.fromkeys("xyzi", WORDS))
+    return (
+        compressed(encoded(WORDS), "png") if "/compressed" in topic else image(WORDS.astype(dtype))
+    )
+
+
+def under(namespace, names):
+    return [f"{namespace}/{name}" for name in names.split()]
+
+
+@pytest.fixture
+def choose(tmp_path):
+    numbers = itertools.count()
+
+    def choose(names, several=False, dtype="u2", **options):
+        messages = [(topic, message_for(topic, dtype)) for topic in names]
+        bag = Bag(write_ros2(tmp_path / f"bag{next(numbers)}", messages))
+        return choose_cameras(bag, InputOptions(**options), several)
+
+    return choose
+
+
+@pytest.mark.parametrize("namespace", ["", "/robot/front"])
+@pytest.mark.parametrize(
+    ("sensor", "used", "others"),
+    [
+        ("sr4000", "intensity/image_raw distance/image_raw16 camera_info", SWISSRANGER),
+        ("sr4000", "intensity/image_raw16 distance/image_raw16 camera_info", SWISSRANGER),
+        ("sr4000", "pointcloud2_raw camera_info", "distance/image_raw16"),
+        ("sr4000", "intensity/image_raw", ""),
+        ("pmd", "gray_image_0 depth_image_0 camera_info", "point_cloud_0 gray_image_1"),
+        ("ifm3d", "amplitude distance camera_info", "confidence cloud"),
+        ("azure_kinect", "ir/image_raw depth/image_raw ir/camera_info", "rgb/image_raw"),
+        ("orbbec_femto", "ir/image_raw depth/image_raw depth/camera_info", "color/image_raw"),
+        ("kinect2", "sd/image_ir/compressed sd/image_depth sd/camera_info", "sd/image_ir_rect"),
+        ("basler_blaze", "blaze_intensity blaze_depth_map blaze_camera_info", "blaze_cloud"),
+        ("adi_adtf31xx", "ab_image depth_image/compressedDepth", "depth_image/compressed"),
+    ],
+)
+def test_each_driver_is_recognised(choose, namespace, sensor, used, others):
+    topics = dict.fromkeys(under(namespace, f"{used} {others}"))
+    [camera] = choose(topics, dtype="f4" if sensor == "ifm3d" else "u2")
+    assert (camera.name, camera.profile.name) == (namespace or "/", sensor)
+    assert list(camera.topics.values()) == under(namespace, used)
+
+
+@pytest.mark.parametrize("names", ["amplitude distance", "ir depth"])
+def test_names_that_do_not_tell_the_sensor_list_the_topics_and_the_flag(choose, names):
+    topics = under("/tof", names)
+    with pytest.raises(ValueError, match=rf"(?s)--sensor.*{topics[1]}  \(Image, 1\)"):
+        choose(topics)
+    [camera] = choose(topics, sensor="sr4000")
+    assert (camera.profile.name, list(camera.topics.values())) == ("sr4000", topics)
+    assert list(choose(topics, use_distance=False)[0].topics) == ["amplitude"]
+
+
+def test_a_rig_with_a_colour_camera(choose):
+    topics = under("/left", SWISSRANGER) + under("/right", SWISSRANGER)
+    topics += under("/webcam", "image_raw image_rect image_mono camera_info")
+    with pytest.raises(ValueError, match=r"several cameras \(/left, /right\).*--namespace"):
+        choose(topics)
+    with pytest.raises(ValueError, match="no camera top; the choices .* /left, /right, /webcam"):
+        choose(topics, namespaces=("top",))
+    assert choose(topics, namespaces=("right",))[0].lead == "/right/intensity/image_raw"
+    left, right, webcam = choose(topics, several=True)
+    assert (left.recognised, right.name, webcam.recognised) == (True, "/right", False)
+    assert list(webcam.topics.values()) == under("/webcam", "image_raw camera_info")
+
+
+def test_a_named_topic_brings_the_rest_of_its_driver(choose):
+    topics = under("/left", SWISSRANGER) + under("/right", SWISSRANGER)
+    [camera] = choose(topics, topics={"cloud": "right/pointcloud2_raw"})
+    assert list(camera.topics.values()) == under("/right", "pointcloud2_raw camera_info")
+    [camera] = choose(topics, topics={"amplitude": topics[0], "distance": topics[1]})
+    assert (camera.profile.name, camera.topics["distance"]) == (
+        "sr4000",
+        "/left/distance/image_raw",
+    )
+
+
+def test_a_wrong_topic_or_no_image_lists_what_there_is(choose):
+    with pytest.raises(ValueError, match=r"(?s)no Image .* on /typo.*--amplitude-topic.*/picture"):
+        choose(["/picture"], topics={"amplitude": "/typo"})
+    with pytest.raises(ValueError, match=r"(?s)no amplitude image.*/depth"):
+        choose(["/depth"])
+
+
+def frames_of(path):
+    reports = []
+    [found] = open_inputs([path], InputOptions())
+    return list(found.frames(reports.append)), " ".join(reports)
+
+
+def test_a_bad_message_and_a_change_of_size_cost_one_frame(tmp_path):
+    messages = []
+    for n, pixels in enumerate([WORDS, WORDS, WORDS[:2], WORDS[:2]], 1):
+        amplitude = image(pixels, stamp_s=n)
+        messages += [("/ir/image_raw", replace(amplitude, step=3) if n == 2 else amplitude)]
+        messages += [("/depth/image_raw", image(pixels, stamp_s=n + 0.002))]
+    frames, reports = frames_of(write_ros2(tmp_path / "bag", messages))
+    assert [(frame.name, frame.distance_m.shape) for frame in frames] == [
+        ("000000", (4, 4)),
+        ("000002", (2, 4)),
+        ("000003", (2, 4)),
+    ]
+    assert "/ir/image_raw: step is 3" in reports
+
+
+def test_stamps_that_never_match_are_reported_and_every_frame_is_read(tmp_path):
+    messages = [("/ir/image_raw", image(WORDS, stamp_s=n)) for n in range(1, 11)]
+    messages += [("/depth/image_raw", image(WORDS, stamp_s=n + 0.04)) for n in range(1, 11)]
+    frames, reports = frames_of(write_ros2(tmp_path / "bag", messages))
+    assert len(frames) == 10
+    assert "the gap is 40 ms" in reports and "10 of 10 frames had no distance" in reports
