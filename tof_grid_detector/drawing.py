@@ -118,12 +118,12 @@ def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
 
     first, second = map(tuple, points[:2].tolist())
     cv2.arrowedLine(picture, first, second, _FIRST, 2, cv2.LINE_AA, _SUBPIXEL_BITS, 0.35)
-    circle(points[0].tolist(), 2 * radius + unit, _FIRST, 2)
+    circle(points[0].tolist(), 3 * radius + unit, _FIRST, 2)
     for point, measured in zip(points.tolist(), detection.measured, strict=True):
         if measured:
             circle(point, radius, _GOOD, cv2.FILLED)
         else:
-            circle(point, radius + unit, _INFERRED, 2)
+            circle(point, 2 * radius + unit, _INFERRED, 2)
 
 
 def _draw_coverage(picture: Array, progress: "Progress", scale: Floats) -> None:
@@ -131,7 +131,9 @@ def _draw_coverage(picture: Array, progress: "Progress", scale: Floats) -> None:
     empty = cv2.resize(
         (~progress.cells).astype(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST
     )
-    tinted = cv2.transform(picture, np.column_stack([0.8 * np.eye(3), 0.2 * np.array(_UNCOVERED)]))
+    tinted = cv2.transform(
+        picture, np.column_stack([0.86 * np.eye(3), 0.14 * np.array(_UNCOVERED)])
+    )
     cv2.copyTo(tinted, empty, picture)
     layer = picture.copy()
     for view in progress.views:
@@ -161,7 +163,7 @@ def _write_progress(caption: Array, progress: "Progress") -> None:
     top = line * _LINE_HEIGHT + 3
     caption[top, _MARGIN:-_MARGIN] = _DIM
     tally = f"Boards kept: {progress.count}"
-    _write(caption, f"{tally}  ({progress.state})" if progress.state else tally, line, 1, _TEXT)
+    _write(caption, f"{tally} ({progress.state})" if progress.state else tally, line, 1, _TEXT)
 
     shares = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
     top += _LINE_HEIGHT + 8

@@ -13,9 +13,10 @@ from typing import Any
 import yaml
 
 from .mcap_records import Channel
-from .mcap_writer import Contents
+from .mcap_writer import Contents, McapWriter
 
 METADATA_FILE = "metadata.yaml"
+EMBEDDED_NAME = "rosbag2"
 QOS_KEY = "offered_qos_profiles"
 HASH_KEY = "topic_type_hash"
 
@@ -67,9 +68,15 @@ def bag_information(files: Mapping[str, Contents], compressed: bool = False) -> 
     }
 
 
-def as_yaml(document: Mapping[str, Any]) -> str:
+def _as_yaml(document: Mapping[str, Any]) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # several times quicker, where built
     return yaml.dump(document, Dumper=dumper, sort_keys=False)
+
+
+def embed_information(writer: McapWriter, file_name: str) -> None:
+    """Write the record from which Jazzy, given the bare file, learns the form of the QoS."""
+    information = bag_information({file_name: writer.contents})
+    writer.write_metadata(EMBEDDED_NAME, {"serialized_metadata": _as_yaml(information)})
 
 
 def write_metadata_file(folder: Path, information: Mapping[str, Any], sync: bool = False) -> None:
@@ -77,7 +84,7 @@ def write_metadata_file(folder: Path, information: Mapping[str, Any], sync: bool
     draft = folder / f".{METADATA_FILE}.new"
     try:
         with draft.open("w", encoding="utf-8") as stream:
-            stream.write(as_yaml({"rosbag2_bagfile_information": information}))
+            stream.write(_as_yaml({"rosbag2_bagfile_information": information}))
             if sync:
                 stream.flush()
                 os.fsync(stream.fileno())

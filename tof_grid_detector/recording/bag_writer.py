@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..frames.bag_description import METADATA_NAME
-from .bag_metadata import as_yaml, bag_information, write_metadata_file
+from .bag_metadata import bag_information, embed_information, write_metadata_file
 from .mcap_records import Channel, Message
 from .mcap_writer import Contents, McapWriter
 
 MAX_UNDO = 200
-_LEAST_STEP_NS = 1_000_000
+_MADE_UP_STEP_NS = 100_000_000
 
 
 class BagWriter:
@@ -25,7 +25,7 @@ class BagWriter:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._file_name = f"{path.name[:50]}_0.mcap"
+        self._file_name = f"{path.name.lstrip('.')[:50]}_0.mcap"
         self._earlier: deque[tuple[Contents, Mapping[str, str] | None]] = deque(maxlen=MAX_UNDO)
         self._description: Mapping[str, str] | None = None
         self._syncer = ThreadPoolExecutor(1, "bag-sync")
@@ -51,7 +51,7 @@ class BagWriter:
         """Write all of a board's messages or, on an OSError, none."""
         before = self._mcap.contents
         # Readers sort by this time, so it must rise even when stamps are zero or jump back.
-        time_ns = max(stamp_ns, before.last_ns + _LEAST_STEP_NS if before.counts else 0)
+        time_ns = stamp_ns if stamp_ns > before.last_ns else before.last_ns + _MADE_UP_STEP_NS
         try:
             self._check_syncs()
             if description != self._description:
@@ -76,13 +76,11 @@ class BagWriter:
         """Index the bag. After an OSError it has no index, and is whole all the same."""
         self._syncer.shutdown()
         contents = self._mcap.contents
-        information = bag_information({self._file_name: contents})
         try:
-            # From this record Jazzy learns the form of the QoS when it is given the bare file.
-            self._mcap.write_metadata("rosbag2", {"serialized_metadata": as_yaml(information)})
+            embed_information(self._mcap, self._file_name)
             self._mcap.write_index()
             self._mcap.sync()
-            write_metadata_file(self.path, information, sync=True)
+            self._describe_files(sync=True)
             self._check_syncs()
         except OSError:
             with suppress(OSError):
@@ -97,8 +95,9 @@ class BagWriter:
         self._mcap.close()
         shutil.rmtree(self.path, ignore_errors=True)
 
-    def _describe_files(self) -> None:
-        write_metadata_file(self.path, bag_information({self._file_name: self._mcap.contents}))
+    def _describe_files(self, sync: bool = False) -> None:
+        information = bag_information({self._file_name: self._mcap.contents})
+        write_metadata_file(self.path, information, sync)
 
     def _sync_soon(self) -> None:
         last = self._syncs[-1] if self._syncs else None

@@ -7,11 +7,13 @@ The path can: a board that really moves goes smoothly, while snapshots jump abou
 from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..detection import Board
 from ..detection.arrays import Floats
+from ..frames.frame import Frame
 
 _STILL_SQUARES_PER_S = 0.3
 _STILL_FOR_S = 0.3
@@ -21,7 +23,8 @@ _SLOW_FRAME_S = 0.9  # frames this far apart say nothing about motion
 _GUESSED_FRAME_S = 0.05  # where stamps are zero, repeat or go back
 _MAX_MISSES = 2  # with more misses between two boards, the path between them is unknown
 _LEAST_VOTES, _VOTES = 4, 10
-_SNAPSHOT_SHARE = 0.7
+# The share of votes that says "snapshots": at first, and once that is the likelier answer.
+_CONVINCING_SHARE, _LIKELY_SHARE = 0.75, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,13 @@ class _Position:
     number: int
     time_s: float
     corners: Floats
+
+
+class AtRest(NamedTuple):
+    """A frame that shows the board at rest: held still in a video, or else a snapshot."""
+
+    number: int
+    snapshot: bool
 
 
 class Motion:
@@ -41,20 +51,24 @@ class Motion:
         self._plane = np.column_stack([board.points_m[:, :2], np.ones(grid.size)])
         self._plane_fit = np.linalg.pinv(self._plane)
         self._stamp_ns: int | None = None
+        self._timeless = False
         self._time_s = 0.0
         self._last: _Position | None = None
         self._since_jump: deque[_Position] = deque(maxlen=64)
-        self._path: deque[Floats] = deque(maxlen=4)
+        self._path: deque[_Position] = deque(maxlen=4)
         self._votes: deque[bool] = deque(maxlen=_VOTES)  # True for snapshots, False for video
+        self._snapshots = False
         self._undecided: deque[int] = deque(maxlen=_VOTES)
 
-    def tick(self, stamp_ns: int) -> None:
+    def tick(self, frame: Frame) -> None:
         """Note a frame, with or without a board."""
+        stamp_ns = frame.stamp_ns
+        self._timeless = not stamp_ns and not frame.sources  # a picture file
         step_s = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) / 1e9
         self._time_s += step_s if step_s > 0 else _GUESSED_FRAME_S
         self._stamp_ns = stamp_ns
 
-    def follow(self, number: int, corners: Floats, square_px: float) -> list[int]:
+    def follow(self, number: int, corners: Floats, square_px: float) -> list[AtRest]:
         """Take the board of frame `number`; return the frames now known to show it at rest."""
         last = self._last
         # An affine fit averages the corners' noise away, and still shows any real movement.
@@ -68,12 +82,14 @@ class Motion:
             step_px, frames = _length(corners - last.corners), number - last.number
             slow = (self._time_s - last.time_s) / frames >= _SLOW_FRAME_S
         self._last = _Position(number, self._time_s, corners)
+        if self._timeless:
+            return [AtRest(number, step_px >= jump_px)]
 
         lost = frames - 1 > _MAX_MISSES
         if lost:
             self._path.clear()
         if step_px > 0 or slow:  # a frame that is sent twice is no evidence
-            self._path.append(corners)
+            self._path.append(self._last)
             self._vote(True if slow else _is_random(list(self._path), jump_px))
         if step_px >= jump_px:
             self._since_jump.clear()
@@ -81,25 +97,28 @@ class Motion:
 
         if self._is_still(square_px):
             self._undecided.clear()
-            return [number]
+            return [AtRest(number, snapshot=False)]
         if step_px >= jump_px or slow or lost:
             self._undecided.append(number)
-        if len(self._votes) >= _LEAST_VOTES:
-            return self.settle()
-        return []
+        return self._release() if self._snapshots else []
 
-    def settle(self, benefit_of_doubt: bool = False) -> list[int]:
-        """The frames that were in doubt, if the evidence so far says that they are snapshots."""
-        votes = self._votes
-        if not (sum(votes) >= _SNAPSHOT_SHARE * len(votes) if votes else benefit_of_doubt):
-            return []
-        numbers = list(self._undecided)
+    def leftovers(self, nothing_kept: bool) -> list[AtRest]:
+        """At the end of the stream, the frames in doubt that were probably snapshots."""
+        least = _LIKELY_SHARE if nothing_kept else _CONVINCING_SHARE
+        likely = sum(self._votes) >= least * len(self._votes) if self._votes else nothing_kept
+        return self._release() if likely else []
+
+    def _release(self) -> list[AtRest]:
+        released = [AtRest(number, snapshot=True) for number in self._undecided]
         self._undecided.clear()
-        return numbers
+        return released
 
     def _vote(self, snapshots: bool | None) -> None:
+        votes = self._votes
         if snapshots is not None:
-            self._votes.append(snapshots)
+            votes.append(snapshots)
+        least = _LIKELY_SHARE if self._snapshots else _CONVINCING_SHARE
+        self._snapshots = len(votes) >= _LEAST_VOTES and sum(votes) >= least * len(votes)
 
     def _is_still(self, square_px: float) -> bool:
         *earlier, now = self._since_jump
@@ -119,19 +138,26 @@ def _length(shift: Floats) -> float:
     return float(np.linalg.norm(shift, axis=1).mean())
 
 
-def _is_random(path: list[Floats], jump_px: float) -> bool | None:
-    """Whether a path ends in a jump that no smooth movement explains; None if it is too short."""
-    steps = [after - before for before, after in pairwise(path)]
-    lengths = [_length(step) for step in steps]
-    if lengths and lengths[-1] < jump_px:
+def _is_random(path: list[_Position], jump_px: float) -> bool | None:
+    """Whether a path ends in a jump that no smooth movement explains; None if it cannot tell."""
+    if len(path) > 1 and _length(path[-1].corners - path[-2].corners) < jump_px:
         return False
-    if len(steps) < 2:
+    if len(path) < 3:
         return None
-    if lengths[-2] < jump_px or _length(steps[-1] - steps[-2]) < 0.6 * max(lengths[-2:]):
+    frames = [after.number - before.number for before, after in pairwise(path)]
+    speeds = [(b.corners - a.corners) / (b.number - a.number) for a, b in pairwise(path)]
+    lengths = [_length(speed) for speed in speeds]
+    turn = _length(speeds[-1] - speeds[-1].mean(axis=0))
+    if turn > 0.5 * _length(path[-1].corners - path[-1].corners.mean(axis=0)):
+        return True  # no hand turns a board 30 degrees between two frames
+    bend = _length(speeds[-1] - speeds[-2]) / (max(lengths[-2:]) or 1.0)
+    if bend < 0.6:
         return False
-    if len(steps) < 3:
-        return True
+    if lengths[-2] * frames[-2] < jump_px:
+        return None
+    if len(speeds) < 3 or len(set(frames)) > 1:  # only turning right back is evidence then
+        return True if bend > 1.3 else None
     # Waving bends the path sharply too, but then each step is parallel to its neighbours' sum.
-    around, middle = steps[0] + steps[2], steps[1]
+    around, middle = speeds[0] + speeds[2], speeds[1]
     unexplained = around - middle * np.vdot(around, middle) / np.vdot(middle, middle)
-    return _length(unexplained) > 0.15 * max(lengths)
+    return _length(unexplained) > 0.2 * max(lengths)

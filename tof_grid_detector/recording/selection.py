@@ -9,7 +9,7 @@ import numpy as np
 from ..detection import Board, Detection
 from ..detection.arrays import Floats
 from ..frames.frame import Frame
-from .motion import Motion
+from .motion import AtRest, Motion
 from .view import View
 
 SAME_MOMENT_NS = 50_000_000  # half a frame at 10 Hz: a rig's cameras need not be synchronised
@@ -17,6 +17,8 @@ _HISTORY_BOARDS = (12, 128)
 _HISTORY_PIXELS = 8_000_000
 _CURRENT_FRAMES = 3  # a board that flickers out for a frame or two is still the current one
 _MAX_SIGNATURES = 10_000
+_SNAPSHOT_NOVELTY = 0.25  # someone chose to take each one, so only near repeats are left out
+_KEPT, _UNDONE = "this view is kept; move on", "undone; move the board or capture it"
 
 
 @dataclass(eq=False)
@@ -51,7 +53,7 @@ class Selector:
         """The boards to keep in the light of one more frame. Report each with `mark_kept`."""
         self._number += 1
         self._stamp_ns = frame.stamp_ns
-        self._motion.tick(frame.stamp_ns)
+        self._motion.tick(frame)
         self.state = ""
         if not detection.found:
             return
@@ -61,15 +63,13 @@ class Selector:
             self._undone = None
         if keep_all:
             yield sighting
-        elif not frame.sources and not frame.stamp_ns:  # a picture file, which has no time
-            yield from self._new_among([self._number])
         else:
             yield from self._new_among(resting)
         self.state = self._state_of(sighting)
 
     def leftovers(self) -> Iterator[Sighting]:
         """At the end of a stream, the snapshots that were too few to be recognised as such."""
-        return self._new_among(self._motion.settle(benefit_of_doubt=not self._kept_stamps))
+        return self._new_among(self._motion.leftovers(nothing_kept=not self._kept_stamps))
 
     def current(self) -> Sighting | None:
         if self._history and self._number - self._history[-1].number < _CURRENT_FRAMES:
@@ -98,7 +98,7 @@ class Selector:
         self._kept_stamps.append(sighting.frame.stamp_ns)
         self._signatures.append(sighting.signature)
         self._signature_table = None
-        self.state = "kept"
+        self.state = _KEPT
 
     def unmark_last(self) -> None:
         """Forget the last kept board, and pass over its pose until the board has moved on."""
@@ -107,7 +107,7 @@ class Selector:
         for sighting in self._history:
             sighting.in_bag &= sighting.signature is not self._undone
         self._signature_table = None
-        self.state = "undone"
+        self.state = _UNDONE
 
     def _remember(self, frame: Frame, detection: Detection) -> Sighting:
         view = View.of(frame, detection, self._board)
@@ -118,25 +118,26 @@ class Selector:
             self._history.popleft()
         return sighting
 
-    def _new_among(self, numbers: list[int]) -> Iterator[Sighting]:
-        for sighting in [one for one in self._history if one.number in numbers]:
-            if not sighting.in_bag and not self._is_undone(sighting) and self._is_new(sighting):
+    def _new_among(self, resting: list[AtRest]) -> Iterator[Sighting]:
+        for number, snapshot in resting:
+            sighting = next((one for one in reversed(self._history) if one.number == number), None)
+            if sighting is None or self._is_undone(sighting):
+                continue
+            if self._novelty(sighting) >= (_SNAPSHOT_NOVELTY if snapshot else 1):
                 yield sighting
 
     def _is_undone(self, sighting: Sighting) -> bool:
         undone = self._undone
         return undone is not None and bool(np.linalg.norm(sighting.signature - undone) < 1)
 
-    def _is_new(self, sighting: Sighting) -> bool:
+    def _novelty(self, sighting: Sighting) -> float:
         if not self._signatures:
-            return True
+            return np.inf
         if self._signature_table is None:
             self._signature_table = np.array(self._signatures)
-        return bool(np.linalg.norm(self._signature_table - sighting.signature, axis=1).min() >= 1)
+        return float(np.linalg.norm(self._signature_table - sighting.signature, axis=1).min())
 
     def _state_of(self, sighting: Sighting) -> str:
-        if sighting.in_bag:
-            return "kept"
         if self._is_undone(sighting):
-            return "undone; move the board or capture it"
-        return "hold still" if self._is_new(sighting) else "this view is kept; move on"
+            return _UNDONE
+        return "hold still" if self._novelty(sighting) >= 1 else _KEPT

@@ -15,6 +15,8 @@ _NEW_SIZE = 0.15  # natural logarithm
 _NEW_TILT = math.sin(math.radians(12))
 _NEW_SPIN = math.radians(30)
 
+_SURE_SINE = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -98,6 +100,7 @@ def _slope_from_shape(corners: Floats, grid: Floats, to_pixels: Floats) -> Float
     """The same from foreshortening, which lens distortion confuses at small tilts."""
     _, (longest, shortest), (_, squeezed) = np.linalg.svd(to_pixels)
     sine = math.sqrt(1 - (shortest / longest) ** 2)
+    sine *= min(1.0, sine / _SURE_SINE) ** 2  # near head-on, noise alone foreshortens this much
     # A homography's denominator grows with depth, and so tells which side is the far one.
     x, y = (corners - corners.mean(axis=0)).T[:, :, None]
     plane, blank = np.column_stack([grid, np.ones(len(grid))]), np.zeros((len(grid), 3))
