@@ -1,0 +1,113 @@
+"""The detector node's latency, highest rate and memory, as real processes over DDS.
+
+Run it as `scripts/run python benchmarks/node.py`, on Linux and an idle machine.
+"""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from node_rig import Frames, Run
+
+RATES_HZ = (100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
+NO_ROS = 3
+Row = dict[str, object]
+
+
+def row(case: str, run: "Run", cameras: int = 1) -> Row:
+    median_ms, slow_ms = 1000 * np.percentile(run.latencies_s or [np.nan], [50, 99])
+    return {
+        "case": case,
+        "Hz sent": round(run.sent / cameras / run.seconds),
+        "frames": run.sent,
+        "dropped": run.sent - len(run.latencies_s),
+        "median latency, ms": round(median_ms, 1),
+        "99th percentile, ms": round(slow_ms, 1),
+        "cores used": round(run.cpu_s / run.seconds, 2),
+    }
+
+
+def rates(frames: "Frames", seconds: float) -> Iterator[Row]:
+    from node_rig import Rig
+
+    with Rig(frames) as rig:
+        best = rig.paced(30, seconds)
+        yield row("one camera", best)
+        for rate_hz in RATES_HZ:
+            run = rig.paced(rate_hz, seconds / 4)
+            if len(run.latencies_s) < run.sent:
+                break
+            best = run
+        if len(best.latencies_s) == best.sent:
+            yield row("highest rate without drops", best)
+        yield row("overload", rig.paced(2 * rate_hz, seconds / 4))
+    with Rig(frames, keep="new", watched=True) as rig:
+        yield row("recording new views, with markers and overlay", rig.paced(54, seconds))
+    with Rig(frames, keep="all") as rig:
+        run = rig.paced(54, seconds)
+        yield row(f"recording every board ({rig.recorded_mb():.0f} MB)", run)
+    with Rig(frames, cameras=4, keep="new") as rig:
+        yield row("four cameras, recording shared views", rig.paced(30, seconds), cameras=4)
+
+
+def memory(frames: "Frames", count: int) -> Iterator[Row]:
+    from node_rig import Rig
+
+    with Rig(frames, keep="new") as rig:
+        done = 0
+        for share in (0.01, 0.1, 0.25, 0.5, 0.75, 1):
+            rig.flat_out(round(share * count) - done)
+            done = round(share * count)
+            yield {
+                "frames, while recording new views": done,
+                "resident MB": round(rig.resident_mb(), 1),
+            }
+
+
+def print_table(rows: Iterator[Row]) -> list[Row]:
+    printed: list[Row] = []
+    for entry in rows:
+        if not printed:
+            print("\n|", " | ".join(entry), "|\n" + "|---" * len(entry) + "|")
+        print("|", " | ".join(map(str, entry.values())), "|", flush=True)
+        printed.append(entry)
+    return printed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
+    parser.add_argument("--json", type=Path, help="also write the tables to this file")
+    args = parser.parse_args()
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="")
+    os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 20)  # below those of the tests
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    try:
+        import rclpy
+        from node_rig import rendered_frames
+    except ImportError as error:
+        print(f"the node's benchmark needs ROS ({error}); use scripts/run", file=sys.stderr)
+        return NO_ROS
+    rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    frames = rendered_frames(stops=3 if args.quick else 20)
+    print(f"Node: 176x144 with distance and intrinsics, {os.cpu_count()} cores with the sender.")
+    tables = {
+        "rates": print_table(rates(frames, 2 if args.quick else 20)),
+        "memory": print_table(memory(frames, 1000 if args.quick else 100_000)),
+    }
+    rclpy.shutdown()
+    if args.json:
+        args.json.write_text(json.dumps(tables, indent=1) + "\n")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,39 @@
+# Every parameter of detector_node, at its default. Copy this file, and pass it as params:=FILE.
+/**:
+  ros__parameters:
+    board:
+      cols: 7  # inner corners: one fewer than the squares
+      rows: 5
+      square_m: 0.06
+
+    sensor: sr4000
+    # Parts of the sensor's profile; auto keeps the profile's own.
+    distance_kind: auto  # radial or z
+    distance_scale: auto  # metres per unit
+    distance_offset_m: auto
+    modulation_mhz: auto  # SR4000: 30 gives a full range of 5 m, 15 gives 10 m
+    min_valid: auto  # raw distance values
+    max_valid: auto
+    pair_tolerance_s: auto
+
+    use_distance: true
+    reliable: false  # true where large images get lost
+
+    method: auto  # or paper
+    clustering: ransac  # or pca; only for paper
+    min_distance_m: 0.0  # 0 for no limit
+    max_distance_m: 0.0
+
+    camera_file: ""  # used in place of camera_info
+    background_file: ""  # only for paper, without distance
+    range_correction_file: ""
+
+    record:
+      path: ""  # empty: do not record
+      keep: new  # or all
+
+    markers:
+      frame_id: ""  # empty: the input's
+
+    rig:
+      topic: ""  # rig.launch.py sets this

@@ -1,0 +1,19 @@
+# The cameras of a rig, for rig.launch.py. Try it with simulate:=true.
+version: 1
+name: rig  # needs changing only where two rigs share a ROS domain
+
+# Any argument of detector.launch.py but record and rviz: here for all cameras, or under one.
+# Paths are relative to this file.
+board: 7x5
+square: 0.06
+sensor: sr4000
+
+cameras:
+  left:
+    namespace: /left  # the driver's; by default the camera's name
+  right:
+    namespace: /right
+  # colour:
+  #   sensor: generic
+  #   amplitude: image_raw
+  #   distance: none

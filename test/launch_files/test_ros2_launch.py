@@ -1,0 +1,34 @@
+"""How `ros2 launch` ends, which launch_testing cannot see."""
+
+import shutil
+import subprocess
+
+import pytest
+from live_bags import read_bag, write_swissranger_bag
+
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("ros2"), reason="needs the ros2 command, from ROS 2"),
+    pytest.mark.usefixtures("ros_domain"),
+]
+
+
+def ros2_launch(folder, *words):
+    command = ["ros2", "launch", "tof_grid_detector", *words, "rviz:=false"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=900)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_a_replay_ends_by_itself_with_every_board_recorded(tmp_path):
+    write_swissranger_bag(tmp_path / "in.bag", 6)
+    words = ["replay.launch.py", "bag:=in.bag", "rate:=50", "record:=2024", "keep:=all"]
+    status, output = ros2_launch(tmp_path, *words)
+    assert status == 0 and "found 6 boards in 6 frames" in output
+    assert len(read_bag(tmp_path / "2024")["/SwissRanger/grid/detection"]) == 6
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"), [("square:=60", "millimetres"), ("keep:=some", "new or all")]
+)
+def test_a_bad_argument_fails_the_launch_with_its_cause(tmp_path, argument, cause):
+    status, output = ros2_launch(tmp_path, "detector.launch.py", argument)
+    assert status != 0 and cause in output

@@ -1,0 +1,73 @@
+"""docs/node.md and config/ say what the nodes and launch files declare."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tof_grid_detector.ros.configuration import DETECTOR_SPECS
+from tof_grid_detector.ros.wiring import CAMERA_OPTIONS
+
+ROOT = Path(__file__).parents[2]
+
+
+def section(heading):
+    page = (ROOT / "docs/node.md").read_text()
+    return re.search(rf"^### {heading}\n(.*?)(?=^##|\Z)", page, re.S | re.M)[1]
+
+
+def table(heading):
+    """The second cell of each row, by the name in the first."""
+    return dict(re.findall(r"^\| `([\w.]+)` \| `?(.*?)`? \|", section(heading), re.M))
+
+
+def typed(values):
+    return {name: (type(value), value) for name, value in values.items()}
+
+
+def defaults(specs):
+    return typed({spec.name: spec.default for spec in specs})
+
+
+def documented(heading):
+    return typed({name: yaml.safe_load(text) for name, text in table(heading).items()})
+
+
+def test_the_detectors_parameters():
+    assert documented("Parameters") == defaults(DETECTOR_SPECS)
+    read_only = re.findall(r"^\| `([\w.]+)`.*read-only \|$", section("Parameters"), re.M)
+    assert read_only == [spec.name for spec in DETECTOR_SPECS if spec.read_only]
+
+
+def test_the_parameter_file():
+    tree = yaml.safe_load((ROOT / "config/detector.yaml").read_text())["/**"]["ros__parameters"]
+    values = {}
+    for key, branch in tree.items():
+        nested = isinstance(branch, dict)
+        values |= {f"{key}.{name}": v for name, v in branch.items()} if nested else {key: branch}
+    assert typed(values) == defaults(DETECTOR_SPECS)
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("node", ["player", "simulator", "transforms"])
+def test_the_other_nodes_parameters(node):
+    module = importlib.import_module(f"tof_grid_detector.ros.{node}_node")
+    declared, listed = (
+        defaults(getattr(module, f"{node.upper()}_SPECS")),
+        documented(f"{node}_node"),
+    )
+    assert listed.items() <= declared.items()
+    assert all(f"`{name}`" in section(f"{node}_node") for name in declared)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("launch/*.launch.py")), ids=lambda p: p.name)
+def test_the_launch_arguments(path):
+    # Read as text, so that this runs where `launch` is not installed.
+    found = re.findall(r'argument\(\s*"(\w+)",\s*"[^"]*"(?:,\s*"?([\w.]+))?', path.read_text())
+    listed = table(path.name)
+    shared = {"detector": {*CAMERA_OPTIONS, "rviz"}, "rig": {"rviz"}}
+    assert listed.keys() == dict(found).keys() | shared.get(path.name.split(".")[0], set())
+    for name, default in found:
+        assert not default or listed[name] == default.replace("None", "required")

@@ -1,0 +1,73 @@
+"""The player and the simulator, as real processes."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("tof_grid_detector.msg")
+
+from live_bags import write_swissranger_bag
+from live_ros import BOARD, START_PATIENCE_S, corners, stamp_ns
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+
+from tof_grid_detector.cli.main import main
+from tof_grid_detector.simulation import Sensor, Tour, capture, sr4000
+
+pytestmark = pytest.mark.ros
+STOCK = {"amplitude": "intensity/image_raw", "distance": "distance/image_raw16"}
+
+
+@pytest.mark.parametrize("ros", [1, 2])
+def test_a_played_bag_gives_the_corners_of_the_command_line(probe, tmp_path, ros):
+    bag, results = tmp_path / ("in.bag" if ros == 1 else "in"), tmp_path / "out.jsonl"
+    shots = write_swissranger_bag(bag, 8, ros)
+    heard = probe.listen("/SwissRanger/grid/detection")
+    lockstep = {"lockstep_topic": "/SwissRanger/grid/detection"}
+    player = probe.start("player_node", {"bag": bag, "rate": 100} | lockstep)
+    probe.detector(remap=STOCK | {"__ns": "/SwissRanger"})
+    assert player.finish() == 0
+    probe.wait(lambda: len(heard) == len(shots))
+
+    assert main(["detect", str(bag), "--board=7x5", "--square=0.06", f"--json={results}"]) == 0
+    offline = [json.loads(line)["corners"] for line in results.read_text().splitlines()]
+    for shot, live, expected in zip(shots, heard, offline, strict=True):
+        assert shot.verdict(corners(live)) == "right"
+        np.testing.assert_allclose(corners(live), expected, atol=1e-4)
+
+
+def test_the_player_waits_for_a_subscriber_and_loops(probe, tmp_path):
+    write_swissranger_bag(tmp_path / "in.bag", 3)
+    topic = "/SwissRanger/intensity/image_raw"
+    player = probe.start("player_node", {"bag": tmp_path / "in.bag", "loop": True})
+    player.wait_for_log("waiting for a subscriber")
+    heard = probe.listen(topic, Image)
+    probe.wait(lambda: len(heard) >= 7)
+    assert [(stamp_ns(one) - 10**12) // 10**8 for one in heard][:7] == [0, 1, 2, 0, 1, 2, 0]
+    assert player.finish(signal.SIGINT) == 0
+
+
+def test_the_simulator_publishes_what_the_driver_does(probe):
+    forms = {"intensity/image_raw": "mono8", "distance/image_raw16": "mono16"}
+    forms |= {"distance/image_raw": "mono8", "confidence/image_raw": "mono8"}
+    images = {topic: probe.listen(topic, Image) for topic in forms}
+    clouds = probe.listen("pointcloud2_raw", PointCloud2)
+    infos = probe.listen("camera_info", CameraInfo)
+    detections = probe.listen("grid/detection")
+    simulator = probe.start("simulator_node", {"frames": 12, "lockstep_topic": "grid/detection"})
+    probe.detector(remap=STOCK)
+    everything = (detections, clouds, infos, *images.values())
+    probe.wait(lambda: all(len(heard) == 12 for heard in everything), patience_s=START_PATIENCE_S)
+    assert simulator.finish() == 0
+
+    assert {topic: heard[0].encoding for topic, heard in images.items()} == forms
+    assert {(stamp_ns(heard[-1]), heard[-1].header.frame_id) for heard in everything} == {
+        (stamp_ns(detections[0]) + 11 * 10**8, "swissranger")
+    }
+    assert (clouds[0].width, clouds[0].height, any(infos[0].k)) == (176, 144, False)
+    tour = Tour(BOARD, sr4000())
+    for tick in (0, 11):
+        shot = capture(tour.scene(tick / 10), Sensor(sr4000()), tick)
+        assert shot.verdict(corners(detections[tick])) == "right"

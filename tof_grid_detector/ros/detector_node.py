@@ -1,0 +1,140 @@
+"""Find the board in a live camera's frames, publish it, and record the good ones."""
+
+import sys
+from typing import cast
+
+from ..frames.decoding import decode_frame
+from ..frames.distance_check import DistanceCheck
+from ..frames.pairing import MessageSet
+from ..recording.message import detection_message
+from .backlog import Backlog
+from .configuration import DETECTOR_SPECS, STATED_IN_BAG, Configuration
+from .display import Display, Picture
+from .health import Health
+from .inputs import Inputs, Received
+from .messages import DETECTION, message_class
+from .parameters import Parameters, Values
+from .process import ProgramNode, forward_library_log, run_node, start_thread
+from .recording_control import RecordingControl
+
+_MAX_BACKLOG = 32
+
+
+class DetectorNode(ProgramNode):
+    """The executor's thread only gathers messages; a second one detects, and a third draws."""
+
+    def __init__(self) -> None:
+        super().__init__("tof_grid_detector")
+        forward_library_log(self)
+        self._parameter_set = Parameters(self, DETECTOR_SPECS, self._reconfigure)
+        values = self._parameter_set.values
+        self._configuration = configuration = Configuration.from_values(values)
+        self._detections = self.create_publisher(message_class(DETECTION), "grid/detection", 100)
+        configuration.pipeline.warm_up()
+
+        self._distance_check = DistanceCheck(configuration.pipeline.board)
+        self._facts: dict[str, object] = {}
+        self._health = Health(self)
+        self._recording = RecordingControl(
+            self, configuration, values["record.keep"], values["rig.topic"], self._health.note
+        )
+        self._recording.begin(values["record.path"])
+        self._display = Display(self, values["markers.frame_id"], self._health.note)
+        self._backlog: Backlog[MessageSet] = Backlog(_MAX_BACKLOG)
+        self._worker = start_thread(self._process_all)
+        # Last, so that a player that waits for a subscriber finds everything ready.
+        self._inputs = Inputs(
+            self,
+            configuration.profile,
+            self._backlog.put,
+            values["use_distance"],
+            values["reliable"],
+        )
+        self.every(1.0, self._report)
+
+    def run(self) -> None:
+        board = self._configuration.pipeline.board
+        self.get_logger().info(
+            f"ready: looking for {board.cols}x{board.rows} inner corners, {board.square_m:g} m "
+            f"apart, on {', '.join(self._inputs.topics)}; sensor "
+            f"{self._configuration.profile.describe()}"
+        )
+        super().run()
+
+    def close(self) -> None:
+        self._inputs.flush()
+        self._backlog.close()
+        self._worker.join()
+        self._recording.stop()
+        self._display.close()
+        self.get_logger().info(
+            f"found {self._health.boards} boards in {self._health.frames} frames"
+        )
+
+    def _process_all(self) -> None:
+        for messages in self._backlog:
+            try:
+                self._process(messages)
+            except Exception as error:  # whatever a frame holds, it costs only that frame
+                self._health.bad += 1
+                cause = str(error) if isinstance(error, ValueError) else repr(error)
+                self._health.note(f"skipped a bad frame: {cause}")
+
+    def _process(self, messages: MessageSet) -> None:
+        configuration = self._configuration
+        board = configuration.pipeline.board
+        frame = decode_frame(messages, configuration.profile)
+        frame, detection = configuration.pipeline.process(frame)
+        self._detections.publish(detection_message(detection, board, frame, message_class))
+        lead = cast(Received, messages.get("amplitude") or messages["cloud"])
+        self._health.count(detection, lead.arrived_s)
+        self._recording.offer(frame, detection, board)
+        if self._display.watched:
+            self._display.show(Picture(frame, detection, board, self._recording.progress))
+        self._distance_check.add(frame, detection)
+        for note in filter(None, (*frame.notes, self._distance_check.advice)):
+            self._health.note(note)
+        self._facts = {
+            "has_distance": frame.distance_m is not None,
+            "has_intrinsics": frame.camera is not None or frame.points_m is not None,
+        }
+
+    def _report(self) -> None:
+        inputs = self._inputs
+        inputs.follow_publishers()
+        self._health.count_dropped(self._backlog.dropped, inputs.lost)
+        errors, warnings = (inputs.problems(), []) if inputs.silent else ([], inputs.problems())
+        errors += filter(None, [self._recording.fault])
+        facts = {"unpaired_frames": inputs.pairer.unpaired, "time_jumps": inputs.pairer.time_jumps}
+        self._health.report(errors, warnings, self._facts | facts | self._recording.facts())
+
+    def _reconfigure(self, values: Values, names: set[str]) -> None:
+        """Take a parameter update. Whatever can refuse it comes before any change."""
+        before = self._parameter_set.values
+        changed = {name for name in names if values[name] != before[name]}
+        # Setting the same path again is a way to start, but must not split a recording.
+        new_bag = "record.path" in (changed if self._recording.active else names)
+        stated = [name for name in STATED_IN_BAG if name in changed]
+        if stated and self._recording.active and not new_bag:
+            raise ValueError(
+                f"{stated[0]} cannot change during a recording; stop it with grid/record first"
+            )
+        configuration = self._configuration
+        if any(not name.startswith(("record.", "markers.")) for name in names):
+            configuration = Configuration.from_values(values)
+        if new_bag:
+            self._recording.record_to(values["record.path"], configuration)
+        if configuration is not self._configuration:
+            self._configuration = self._recording.configuration = configuration
+            self._distance_check = DistanceCheck(configuration.pipeline.board)
+            self._inputs.use_profile(configuration.profile)
+        self._recording.set_keep(values["record.keep"])
+        self._display.frame_id = values["markers.frame_id"]
+
+
+def main() -> int:
+    return run_node(DetectorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

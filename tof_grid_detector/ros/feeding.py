@@ -1,0 +1,87 @@
+"""Keep a source of frames from running ahead of its subscribers."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rclpy.duration import Duration
+
+from .backlog import ALWAYS_WAITING
+from .messages import DETECTION, checked_topic, message_class
+from .process import ProgramNode
+from .specs import Spec
+
+FEEDING_SPECS = (
+    Spec("wait_for_subscriber", True, "publish nothing until someone subscribes to an image"),
+    Spec("lockstep_topic", "", "a detector's grid/detection, to wait for; empty to run freely"),
+)
+QUEUE_DEPTH = 20
+_SETTLE_S = 0.5
+_ANSWER_S = 5.0  # a bad frame gets no answer
+_REMINDER_S = 10.0
+
+
+class Feeder:
+    """The waits of a node that publishes frames. Each ends at once when the node is done."""
+
+    def __init__(self, node: ProgramNode, wait_for_subscriber: bool, lockstep_topic: str) -> None:
+        self._node, self._wait_for_subscriber = node, wait_for_subscriber
+        self._unanswered = 0
+        self._answers: Any = None
+        if lockstep_topic:
+            topic = checked_topic(lockstep_topic, "lockstep_topic")
+            self._answers = node.create_subscription(
+                message_class(DETECTION), topic, self._count_answer, 100, raw=True
+            )
+
+    def wait_for_start(self, images: Iterable[Any]) -> None:
+        images = list(images)
+        if self._answers:
+            topic = self._answers.topic_name
+            self._wait(lambda: self._node.count_publishers(topic), f"a detector on {topic}")
+        if self._wait_for_subscriber:
+            self._wait(
+                lambda: any(publisher.get_subscription_count() for publisher in images),
+                f"a subscriber to one of {', '.join(one.topic_name for one in images)}",
+            )
+            # The subscriber has yet to match its other topics, and to learn of us in turn.
+            self.sleep_until(time.monotonic() + _SETTLE_S)
+
+    def sleep_until(self, due_s: float) -> None:
+        while not self._node.done and (left_s := due_s - time.monotonic()) > 0:
+            self._node.spinner.spin_once(timeout_sec=min(left_s, 0.1))
+
+    def wait_for_turn(self) -> None:
+        """Call before each frame. One may go unanswered, as its partner may follow this one."""
+        if self._answers:
+            self._wait_for_answers(ALWAYS_WAITING - 1)
+            self._unanswered += 1
+
+    def finish(self, publishers: Iterable[Any]) -> None:
+        """Let the last frame arrive before its publishers go."""
+        self._wait_for_answers(0)
+        for publisher in publishers:
+            if not self._node.done:
+                publisher.wait_for_all_acked(Duration(seconds=_ANSWER_S))
+        self.sleep_until(time.monotonic() + _SETTLE_S)
+
+    def _count_answer(self, _: bytes) -> None:
+        self._unanswered = max(self._unanswered - 1, 0)
+
+    def _wait_for_answers(self, allowed: int) -> None:
+        give_up_s = time.monotonic() + _ANSWER_S
+        self._node.spin_until(lambda: self._unanswered <= allowed or time.monotonic() > give_up_s)
+        if self._unanswered > allowed and not self._node.done:
+            self._node.get_logger().warning(
+                f"no answer on {self._answers.topic_name}; going on",
+                throttle_duration_sec=_REMINDER_S,
+            )
+            self._unanswered = 0
+
+    def _wait(self, condition: Callable[[], object], what: str) -> None:
+        remind_s = time.monotonic() + _REMINDER_S / 2
+        while not self._node.done and not condition():
+            self.sleep_until(time.monotonic() + 0.05)
+            if time.monotonic() > remind_s:
+                remind_s += _REMINDER_S
+                self._node.get_logger().info(f"waiting for {what}")

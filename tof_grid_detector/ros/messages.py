@@ -1,0 +1,46 @@
+"""Small conversions between our values and rclpy's."""
+
+import functools
+import importlib
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+
+IMAGE, COMPRESSED, CLOUD, CAMERA_INFO = (
+    f"sensor_msgs/msg/{name}" for name in ("Image", "CompressedImage", "PointCloud2", "CameraInfo")
+)
+DETECTION = "tof_grid_detector/msg/GridDetection"
+
+
+@functools.cache
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except ImportError as error:
+        raise OSError(
+            f"cannot load the message {type_name} ({error}); build or install {package}, source "
+            "its workspace, and run from outside the source folder"
+        ) from None
+
+
+def time_message(stamp_ns: int) -> Time:
+    seconds, nanoseconds = divmod(stamp_ns, 10**9)
+    return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def checked_topic(topic: str, parameter: str) -> str:
+    try:
+        expand_topic_name(topic, "node", "/")
+    except (InvalidTopicNameException, ValueError):
+        raise ValueError(f"{parameter} must be a topic name, not {topic!r}") from None
+    if "//" in topic:
+        raise ValueError(f"{parameter} must not have two slashes in a row, as {topic!r} has")
+    return topic
+
+
+def tf_frame(frame_id: str) -> str:
+    """tf2 takes neither an empty frame nor the leading slash that ROS 1 drivers send."""
+    return frame_id.lstrip("/") or "camera"

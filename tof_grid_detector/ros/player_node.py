@@ -1,0 +1,107 @@
+"""Play the camera topics of a ROS 1 or ROS 2 bag."""
+
+import os
+import sys
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from ..frames.bag import Bag
+from ..frames.topics import find_cameras
+from .feeding import FEEDING_SPECS, QUEUE_DEPTH, Feeder
+from .messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, checked_topic, message_class
+from .parameters import Parameters
+from .process import ProgramNode, run_node
+from .specs import Spec
+
+PLAYER_SPECS = (
+    Spec("bag", "", "the ROS 1 or ROS 2 bag to play"),
+    Spec("rate", 1.0, "speed, as a multiple of the recorded one", limits=(0.001, 1000)),
+    Spec("loop", False, "start again at the end"),
+    *FEEDING_SPECS,
+)
+_BETWEEN_LOOPS_S = 0.1
+_MAX_CATCH_UP_S = 0.1  # a rush after a longer stall would overload the subscriber
+
+
+class PlayerNode(ProgramNode):
+    def __init__(self) -> None:
+        super().__init__("tof_grid_player")
+        self._values = values = Parameters(self, PLAYER_SPECS).values
+        if not values["bag"]:
+            raise ValueError("set the parameter bag to the recording to play")
+        self._closing = ExitStack()
+        self._bag = self._closing.enter_context(Bag(os.path.expanduser(values["bag"])))
+        self._feeder = Feeder(self, values["wait_for_subscriber"], values["lockstep_topic"])
+        self._outputs = self._advertise()
+        self._images = [t for t in self._outputs if self._bag.topics[t].type_name != CAMERA_INFO]
+        if not self._images:
+            raise ValueError(
+                f"{values['bag']} has no images or point clouds; its topics are "
+                f"{', '.join(self._bag.topics) or 'none'}"
+            )
+
+    def run(self) -> None:
+        self._feeder.wait_for_start(self._outputs[topic] for topic in self._images)
+        if self.done:
+            return
+        self.get_logger().info(f"playing {self._values['bag']}")
+        count = self._play()
+        for damage in self._bag.damage:
+            self.get_logger().warning(damage)
+        while self._values["loop"] and not self.done:
+            self._feeder.sleep_until(time.monotonic() + _BETWEEN_LOOPS_S)
+            count += self._play()
+        self._feeder.finish(self._outputs.values())
+        self.get_logger().info(f"played {count} messages")
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def _advertise(self) -> dict[str, Any]:
+        outputs = {}
+        for name, topic in self._bag.topics.items():
+            if topic.type_name in (IMAGE, COMPRESSED, CLOUD, CAMERA_INFO):
+                try:
+                    checked_topic(name, "each topic")
+                except ValueError:
+                    self.get_logger().warning(f"leaving out {name}: ROS 2 forbids that name")
+                    continue
+                kind = message_class(topic.type_name)
+                outputs[name] = self.create_publisher(kind, name, QUEUE_DEPTH)
+        return outputs
+
+    def _lead_topic(self) -> str | None:
+        """The topic whose messages a detector answers: the likeliest that has a subscriber."""
+        cameras = find_cameras(self._bag)
+        usual = [one.topics.get(role) for role in ("amplitude", "cloud") for one in cameras]
+        distances = [one.topics.get("distance") for one in cameras]
+        topics = sorted(self._images, key=lambda topic: (topic not in usual, topic in distances))
+        return next((t for t in topics if self._outputs[t].get_subscription_count()), None)
+
+    def _play(self) -> int:
+        lead, count = self._lead_topic(), 0
+        due_s, last_ns = time.monotonic(), None
+        for message in self._bag.messages(list(self._outputs)):
+            due_s += (message.time_ns - (last_ns or message.time_ns)) / 1e9 / self._values["rate"]
+            last_ns = message.time_ns
+            self._feeder.sleep_until(due_s)
+            if message.topic == lead:
+                self._feeder.wait_for_turn()
+                due_s = max(due_s, time.monotonic() - _MAX_CATCH_UP_S)
+            if self.done:
+                break
+            try:
+                self._outputs[message.topic].publish(bytes(self._bag.cdr(message)))
+                count += 1
+            except ValueError as error:
+                self.get_logger().warning(f"skipped a message: {error}", throttle_duration_sec=5)
+        return count
+
+
+def main() -> int:
+    return run_node(PlayerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,102 @@
+"""The life of a node's process: start, one-line errors, and a clean end on a signal."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+_BAD_START = 2
+
+
+class ProgramNode(Node):
+    """A node that is the whole of its process. Set `done` to end it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.done = False
+        self.spinner = SingleThreadedExecutor()
+        self.spinner.add_node(self)
+
+    def run(self) -> None:
+        self.spin_until(lambda: False)
+
+    def close(self) -> None:
+        """Finish what must not be lost. ROS still works here."""
+
+    def every(self, period_s: float, action: Callable[[], None]) -> None:
+        """Repeat by the steady clock, which runs even where simulated time stands still."""
+        self.create_timer(period_s, action, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def spin_until(self, condition: Callable[[], bool], step_s: float = 0.1) -> None:
+        while not self.done and not condition():
+            self.spinner.spin_once(timeout_sec=step_s)
+
+
+class _RosLog(logging.Handler):
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
+
+
+def forward_library_log(node: Node) -> None:
+    logging.getLogger("tof_grid_detector").addHandler(_RosLog(node))
+
+
+def start_thread(target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, daemon=True)
+    thread.start()
+    return thread
+
+
+def run_node(make_node: Callable[[], ProgramNode]) -> int:
+    """Run a node until it is done or is signalled, and give the exit status."""
+    # Nothing can be lost yet, and an exception would not get out of the compiler.
+    _on_signal(lambda: os._exit(0))
+    try:
+        # rclpy's handlers would shut ROS down under the node, before it has closed its bag.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        return _fail(f"cannot start ROS with these arguments: {error}", _BAD_START)
+    try:
+        node = make_node()
+    except (ValueError, OSError) as error:
+        rclpy.shutdown()
+        return _fail(str(error), _BAD_START)
+    _on_signal(lambda: setattr(node, "done", True))
+    gc.freeze()  # else each full collection walks all of numba, and stalls the frames
+    try:
+        node.run()
+    except (ValueError, OSError) as error:
+        return _fail(str(error), 1)
+    finally:
+        node.close()
+        node.spinner.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+        # A terminal and `ros2 launch` each send a signal, and the second may come as we exit.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _on_signal(action: Callable[[], Any]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+def _fail(message: str, status: int) -> int:
+    print("error:", " ".join(message.split()), file=sys.stderr)
+    return status

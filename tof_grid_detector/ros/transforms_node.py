@@ -1,0 +1,81 @@
+"""Publish the static transforms that RViz needs, and those of a calibrated rig."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from ..calibration.rig_file import load_rig
+from .messages import DETECTION, message_class, tf_frame
+from .parameters import Parameters
+from .process import ProgramNode, run_node
+from .specs import Spec
+
+TRANSFORMS_SPECS = (
+    Spec("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),
+    Spec("camera_frame", "", "the camera's optical frame; empty for that of grid/detection"),
+    Spec("rig_file", "", "a rig.yaml from `tof-grid calibrate`, whose poses are published"),
+    Spec("side_by_side", "", "frames, separated by commas, to set in a row for an unknown rig"),
+)
+_UPRIGHT_IN_OPTICAL = (0.5, -0.5, 0.5, 0.5)  # x forward and z up, seen from z forward and y down
+_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_SPACING_M = 0.8
+
+
+class TransformsNode(ProgramNode):
+    """The view frame is the camera's child, so that the camera keeps its parent on a robot."""
+
+    def __init__(self) -> None:
+        super().__init__("tof_grid_transforms")
+        values = Parameters(self, TRANSFORMS_SPECS).values
+        self._view_frame = tf_frame(values["view_frame"])
+        self._tf_message = message_class("tf2_msgs/msg/TFMessage")
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._output = self.create_publisher(self._tf_message, "/tf_static", latched)
+        if values["rig_file"]:
+            first, *others = load_rig(os.path.expanduser(values["rig_file"]))
+            poses = [(one.frame_id, one.translation_m, one.rotation_xyzw) for one in others]
+            self._publish(first.frame_id, poses)
+        elif values["side_by_side"]:
+            frames = values["side_by_side"].split(",")
+            row = [(f, (_SPACING_M * n, 0.0, 0.0), _UNTURNED) for n, f in enumerate(frames)]
+            self._publish(frames[0], row[1:])
+        elif values["camera_frame"]:
+            self._publish(values["camera_frame"], [])
+        else:
+            self._detections = self.create_subscription(
+                message_class(DETECTION), "grid/detection", self._learn_frame, 1
+            )
+
+    def _learn_frame(self, detection: Any) -> None:
+        self.destroy_subscription(self._detections)
+        self._publish(detection.header.frame_id, [])
+
+    def _publish(
+        self, parent: str, poses: Sequence[tuple[str, Sequence[float], Sequence[float]]]
+    ) -> None:
+        transforms = []
+        view = (self._view_frame, (0.0, 0.0, 0.0), _UPRIGHT_IN_OPTICAL)
+        for child, translation_m, rotation_xyzw in (view, *poses):
+            transform = Transform(
+                translation=Vector3(**dict(zip("xyz", translation_m, strict=True))),
+                rotation=Quaternion(**dict(zip("xyzw", rotation_xyzw, strict=True))),
+            )
+            stamped = TransformStamped(child_frame_id=tf_frame(child), transform=transform)
+            stamped.header.stamp = self.get_clock().now().to_msg()
+            stamped.header.frame_id = tf_frame(parent)
+            transforms.append(stamped)
+        self._output.publish(self._tf_message(transforms=transforms))
+        children = ", ".join(stamped.child_frame_id for stamped in transforms)
+        self.get_logger().info(f"published {tf_frame(parent)} -> {children}")
+
+
+def main() -> int:
+    return run_node(TransformsNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
