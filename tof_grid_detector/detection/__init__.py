@@ -2,7 +2,18 @@
 
 from .board import Board
 from .camera import Camera
+from .detector import Detector
 from .result import Detection, Pencils, Plane, Pose, Status
 from .settings import Settings
 
-__all__ = ["Board", "Camera", "Detection", "Pencils", "Plane", "Pose", "Settings", "Status"]
+__all__ = [
+    "Board",
+    "Camera",
+    "Detection",
+    "Detector",
+    "Pencils",
+    "Plane",
+    "Pose",
+    "Settings",
+    "Status",
+]

@@ -1,0 +1,114 @@
+"""The default method: the paper's pencils, with nothing to tune and a stricter acceptance."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from .arrays import Floats
+from .board import Board
+from .extent import ENDS, OUT_OF_VIEW, inspect_rim, main_box, placements
+from .grid_search import find_vertices
+from .lattice import Box, Lattice, trace_lattice
+from .outcome import Grid, Miss
+from .pyramid import Pyramid, change_level
+from .refinement import refine
+from .regions import Region, find_regions
+from .result import Status
+from .timing import stage
+
+_FIRST_LEVEL_PIXELS = 256 * 256
+_REGIONS_PER_LEVEL = 4
+_CORE_EDGES = (100, 16)  # most boards whole; then only the middle, where lines are straightest
+_MIN_MEASURING_SQUARE_PX = 12
+_MIN_SUPPORT = 6  # fewer corners than this occur by chance
+
+
+def find_grids(pyramid: Pyramid, board: Board) -> Iterator[Grid | Miss]:
+    """A verdict on each chequered patch of the image, the most promising first."""
+    judged: list[Floats] = []
+    for level in _search_order(pyramid):
+        with stage("regions"):
+            regions = find_regions(pyramid[level], _REGIONS_PER_LEVEL)
+        for region in regions:
+            ends = change_level(region.ends, level, 0)
+            if any(_holds(outline, ends) for outline in judged):
+                continue
+            for verdict, lattice_points in _examine(pyramid, level, region, board):
+                yield verdict
+                judged.append(cv2.convexHull(lattice_points.astype(np.float32)))
+
+
+def _search_order(pyramid: Pyramid) -> list[int]:
+    """Start where the image is about a ToF camera's size, go finer, and then coarser."""
+    first = 0
+    while first + 1 < pyramid.depth and pyramid[0].size > _FIRST_LEVEL_PIXELS * 4**first:
+        first += 1
+    return [*range(first, -1, -1), *range(first + 1, pyramid.depth)]
+
+
+def _holds(outline: Floats, ends: Floats) -> bool:
+    middle = ends.mean(axis=(0, 1))
+    return cv2.pointPolygonTest(outline, (float(middle[0]), float(middle[1])), False) >= 0
+
+
+def _examine(
+    pyramid: Pyramid, level: int, region: Region, board: Board
+) -> Iterator[tuple[Grid | Miss, Floats]]:
+    for count in _CORE_EDGES:
+        vertices = find_vertices(region.core(count))
+        if vertices is None:
+            continue
+        vertices = change_level(vertices, level, 0)
+        fine = _measuring_level(vertices, pyramid.depth)
+        with stage("lattice"):
+            lattice = trace_lattice(pyramid[fine], change_level(vertices, 0, fine))
+        if lattice is not None and len(lattice.nodes) >= _MIN_SUPPORT:
+            verdict = _judge(pyramid[fine], lattice, board, 2.0**fine)
+            if isinstance(verdict, Grid):
+                verdict = replace(verdict, corners=change_level(verdict.corners, fine, 0))
+            else:
+                verdict = replace(verdict, vertices=vertices, support=len(lattice.nodes))
+            yield verdict, change_level(lattice.points, fine, 0)
+            return
+
+
+def _measuring_level(vertices: Floats, depth: int) -> int:
+    """The coarsest level at which squares are still wide enough to measure well."""
+    (ux, uy), (vx, vy) = (vertices[0, 1] - vertices[0, 0]), (vertices[1, 0] - vertices[0, 0])
+    height = abs(ux * vy - uy * vx) / max(np.hypot(ux, uy), np.hypot(vx, vy), 1e-9)
+    return sum(height >= _MIN_MEASURING_SQUARE_PX * 2**level for level in range(1, depth))
+
+
+def _judge(image: Floats, lattice: Lattice, board: Board, pixel_size: float) -> Grid | Miss:
+    with stage("rim"):
+        seen = main_box(lattice)
+        ending = (b for b in placements(seen, board) if inspect_rim(image, lattice, b) == ENDS)
+        box = next(ending, None)
+    if box is None or not _in_view(image, lattice, box):
+        return _explain(image, lattice, seen, board)
+    with stage("subpixel"):
+        return refine(image, lattice, box, pixel_size)
+
+
+def _in_view(image: Floats, lattice: Lattice, box: Box) -> bool:
+    points = lattice.model.positions(box.nodes())
+    return bool(((points >= 1) & (points <= (image.shape[1] - 2, image.shape[0] - 2))).all())
+
+
+def _explain(image: Floats, lattice: Lattice, seen: Box, board: Board) -> Miss:
+    rim = inspect_rim(image, lattice, seen)
+    counts = sorted((seen.cols, seen.rows), reverse=board.cols >= board.rows)
+    size, wanted = f"{counts[0]}x{counts[1]}", f"{board.cols}x{board.rows}"
+    if rim == ENDS and size != wanted and _in_view(image, lattice, seen):
+        reason = f"the board in view has {size} inner corners, not {wanted}"
+        if counts == [board.cols - 1, board.rows - 1]:
+            reason += f"; {wanted} seems to count squares instead of corners, so ask for {size}"
+        return Miss(Status.OTHER_SIZE, reason)
+    wider = Box(seen.left - 1, seen.top - 1, seen.cols + 2, seen.rows + 2)
+    if rim == OUT_OF_VIEW or not _in_view(image, lattice, wider):
+        return Miss(Status.CROPPED, "the pattern runs out of the image; show it and its margin")
+    if size == wanted:
+        return Miss(Status.INCOMPLETE, "the white margin round the pattern is covered or missing")
+    return Miss(Status.INCOMPLETE, "part of the pattern is covered, glaring or too faint")

@@ -1,0 +1,155 @@
+"""The detector: one frame in, one Detection out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from time import perf_counter
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import auto, paper
+from .arrays import Array, Floats, Mask
+from .blank import shows_blank_sheet
+from .board import Board
+from .camera import Camera
+from .description import Ranging, describe
+from .inputs import checked_image, checked_like
+from .numerics import median
+from .outcome import Grid, Miss
+from .preprocessing import differs_from, estimate_depth_window, within_window
+from .pyramid import MIN_SIDE_PX, Pyramid, standardise
+from .quality import pencils_through
+from .result import Detection, Status
+from .settings import Settings
+from .timing import stage
+
+_NO_SIGNAL = f"the image is constant, invalid, or under {MIN_SIDE_PX} pixels a side"
+_BLANK = (
+    "a flat surface with no pattern is held up; if the print faces the camera, try a laser "
+    "print, since inkjet ink is blank in infrared"
+)
+
+
+class Detector:
+    """Finds `board` in frames. It keeps no state between them, and threads may share it.
+
+    `background` is the amplitude of the empty scene, which the `paper` method subtracts when a
+    frame has no distance.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        camera: Camera | None = None,
+        settings: Settings | None = None,
+        background: ArrayLike | None = None,
+    ) -> None:
+        self.board, self.camera, self.settings = board, camera, settings or Settings()
+        self._background = None if background is None else checked_image(background, "background")
+
+    def detect(
+        self,
+        amplitude: ArrayLike,
+        distance_m: ArrayLike | None = None,
+        points_m: ArrayLike | None = None,
+    ) -> Detection:
+        """Look for the board in one frame.
+
+        `distance_m` is NaN or 0 where invalid. `points_m` is an organised cloud (height, width, 3):
+        its rays stand in for a missing camera, and its points for a missing distance.
+        """
+        start = perf_counter()
+        with stage("input"):
+            amplitude = self._checked_amplitude(amplitude)
+            ranging = self._ranging(amplitude.shape, distance_m, points_m)
+            image = standardise(amplitude)
+        if image is None:
+            detection = Detection(status=Status.NO_SIGNAL, reason=_NO_SIGNAL)
+        else:
+            detection = self._search(amplitude, image, ranging)
+        return replace(detection, elapsed_s=perf_counter() - start)
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels now, so that the first frame is as quick as the rest."""
+        pattern = np.pad(np.indices((5, 6)).sum(axis=0) % 2, 2, constant_values=1)
+        amplitude = cv2.blur(np.kron(pattern, np.ones((8, 8))), (3, 3))
+        y, x = np.indices(amplitude.shape) / 100
+        cloud = np.dstack([x, y, np.ones_like(x)])
+        glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
+        detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self.settings.method))
+        for frame in (amplitude, amplitude + glare):
+            detector.detect(frame, points_m=cloud)
+
+    def _checked_amplitude(self, values: ArrayLike) -> Array:
+        amplitude = checked_image(values, "amplitude")
+        height, width = amplitude.shape
+        if self.camera is not None and self.camera.size not in (None, (width, height)):
+            raise ValueError(
+                "the camera was calibrated for {}x{} images, ".format(*self.camera.size or ())
+                + f"but this one is {width}x{height}; use a calibration for this size, or none"
+            )
+        return amplitude
+
+    def _ranging(
+        self, shape: tuple[int, ...], distance_m: ArrayLike | None, points_m: ArrayLike | None
+    ) -> Ranging:
+        cloud = None if points_m is None else checked_like(points_m, "points_m", (*shape, 3))
+        if distance_m is not None:
+            distance = checked_like(distance_m, "distance_m", shape)
+            radial = self.settings.distance_kind == "radial"
+        elif cloud is not None:
+            distance, radial = cloud[..., 2].copy(), False
+        else:
+            return Ranging(None, False, None)
+        distance[~((distance > 0) & (distance < np.inf))] = np.nan
+        return Ranging(distance, radial, cloud)
+
+    def _search(self, amplitude: Array, image: Floats, ranging: Ranging) -> Detection:
+        best = Miss(Status.NO_PATTERN, "no chequered pattern in view", support=-1)
+        for verdict in self._verdicts(amplitude, image, ranging.distance_m):
+            if isinstance(verdict, Grid):
+                return describe(verdict, image, self.board, self.camera, ranging)
+            best = max(best, verdict, key=lambda miss: miss.support)
+        if best.status is Status.NO_PATTERN and ranging.distance_m is not None:
+            with stage("blank"):
+                if shows_blank_sheet(image, ranging.distance_m):
+                    best = Miss(Status.BLANK_SURFACE, _BLANK)
+        pencils = None if best.vertices is None else pencils_through(best.vertices)
+        return Detection(status=best.status, reason=best.reason, pencils=pencils)
+
+    def _verdicts(
+        self, amplitude: Array, image: Floats, distance: Floats | None
+    ) -> Iterator[Grid | Miss]:
+        if self.settings.method == "paper":
+            with stage("preprocessing"):
+                foreground = self._foreground(amplitude, image, distance)
+            clustering = self.settings.clustering
+            yield paper.find_grid(image, foreground, self.board, self.camera, clustering)
+            return
+        for verdict in auto.find_grids(Pyramid(image), self.board):
+            yield self._within_window(verdict, distance) if isinstance(verdict, Grid) else verdict
+
+    def _foreground(self, amplitude: Array, image: Floats, distance: Floats | None) -> Mask:
+        if distance is not None and np.isfinite(distance).any():
+            window = self._window() or estimate_depth_window(image, distance, self.board)
+            return within_window(distance, *window)
+        if self._background is not None:
+            background = checked_like(self._background, "background", amplitude.shape)
+            return differs_from(checked_like(amplitude, "amplitude", amplitude.shape), background)
+        return np.ones(image.shape, bool)
+
+    def _window(self) -> tuple[float, float] | None:
+        near, far = self.settings.min_distance_m, self.settings.max_distance_m
+        return (near, far or np.inf) if near or far else None
+
+    def _within_window(self, grid: Grid, distance: Floats | None) -> Grid | Miss:
+        window = self._window()
+        if window is None or distance is None:
+            return grid
+        x, y = np.rint((grid.corners[1:, 1:] + grid.corners[:-1, :-1]) / 2).astype(int).T
+        away = median(distance[y, x][np.isfinite(distance[y, x])])
+        if away < window[0] or away > window[1]:
+            reason = f"the board is outside the depth window of {window[0]:g} to {window[1]:g} m"
+            return Miss(Status.OUT_OF_RANGE, reason, grid.corners, support=distance.size)
+        return grid

@@ -1,0 +1,118 @@
+"""The method as published: Hansard, Horaud, Amat and Evangelidis (2014), section 2."""
+
+import cv2
+import numpy as np
+
+from .arrays import Array, Floats, Mask
+from .board import Board
+from .camera import Camera
+from .clustering import LAMBDA, MU, NEITHER, cluster_by_pca, cluster_by_ransac, mean_orientation
+from .decision import is_corrupted, is_displaced
+from .extent import ENDS, inspect_rim
+from .hough import HoughSpace, intersect
+from .lattice import Box, lattice_of
+from .local_coordinates import LocalCoordinates, dark_centroid
+from .outcome import Grid, Miss
+from .preprocessing import gradients_of, segment, undistortion_for
+from .result import Status
+from .sweep import sweep_for_clusters
+from .timing import stage
+
+# The paper's π_min, for which it gives no value, as a share of a strong gradient.
+_PCA_THRESHOLD = 0.4
+_RANSAC_THRESHOLD = 0.3
+_MIN_GRADIENTS = 20
+_HOUGH_SIZE = 1.5  # times the image's mean side
+_MAX_HOUGH_ROWS = 241  # the sweep's time grows with the square of this
+_MAX_SLOPE = 1.0
+_SUBPIXEL_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.005)
+
+
+def find_grid(
+    image: Floats, foreground: Mask, board: Board, camera: Camera | None, clustering: str
+) -> Grid | Miss:
+    """Steps A to F of the paper, and the subpixel step of its section 3.2."""
+    with stage("preprocessing"):
+        lens = undistortion_for(camera, image.shape) if camera is not None else None
+        segmented = segment(image, foreground)
+        gradients = gradients_of(lens.resample(segmented) if lens else segmented)
+        straight = lens.resample(image) if lens else image
+    with stage("clustering"):
+        labels = label_gradients(gradients.reshape(-1, 2), clustering).reshape(straight.shape)
+    vertices = _find_vertices(straight, gradients, labels, board)
+    if vertices is None:
+        return Miss(Status.NO_PATTERN, "no two pencils with enough lines")
+    raw = lens.to_raw(vertices) if lens else vertices
+    with stage("decision"):
+        if is_corrupted(vertices):
+            return Miss(Status.IRREGULAR, "the lines are not evenly spaced", raw)
+        if is_displaced(vertices, gradients):
+            return Miss(Status.DISPLACED, "a line lies on the pattern's rim, or off it", raw)
+    with stage("subpixel"):
+        return _refined(image, raw)
+
+
+def label_gradients(gradients: Floats, clustering: str) -> Array:
+    """Label each of an image's gradients (n, 2), by "pca" or "ransac"."""
+    labels = np.full(len(gradients), NEITHER)
+    magnitudes = np.hypot(gradients[:, 0], gradients[:, 1])
+    if np.count_nonzero(magnitudes) < _MIN_GRADIENTS:
+        return labels
+    strong = np.percentile(magnitudes[magnitudes > 0], 99)
+    if clustering == "pca":
+        kept = magnitudes > 0
+        labels[kept] = cluster_by_pca(gradients[kept], _PCA_THRESHOLD * strong)
+    else:
+        kept = magnitudes > _RANSAC_THRESHOLD * strong  # weaker ones lie in both slabs
+        labels[kept] = cluster_by_ransac(gradients[kept], _RANSAC_THRESHOLD * strong)
+    return labels
+
+
+def _find_vertices(image: Floats, gradients: Floats, labels: Array, board: Board) -> Floats | None:
+    lambdas, mus = (np.argwhere(labels == label)[:, ::-1] for label in (LAMBDA, MU))
+    if min(len(lambdas), len(mus)) < _MIN_GRADIENTS:
+        return None
+    with stage("hough"):
+        local = _local_coordinates(image, gradients, labels)
+        side = int(_HOUGH_SIZE * sum(image.shape) / 2) | 1
+        space = HoughSpace(side, min(side, _MAX_HOUGH_ROWS), _MAX_SLOPE)
+        votes = [space.transform(local.from_image(lambdas))]
+        votes.append(space.transform(local.from_image(mus)[:, ::-1]))
+    with stage("sweep"):
+        choices = [
+            (sweep_for_clusters(votes[0], first), sweep_for_clusters(votes[1], second))
+            for first, second in {(board.cols, board.rows): 0, (board.rows, board.cols): 0}
+        ]
+        (_, first_peaks), (_, second_peaks) = max(choices, key=lambda c: c[0][0] + c[1][0])
+    if not (len(first_peaks) and len(second_peaks)):
+        return None
+    pencils = (space.lines(p[np.argsort(p[:, 0])]) for p in (first_peaks, second_peaks))
+    vertices = local.to_image(intersect(*pencils))
+    return vertices if (np.abs(vertices) < 10 * side).all() else None
+
+
+def _local_coordinates(image: Floats, gradients: Floats, labels: Array) -> LocalCoordinates:
+    """Section 2.3. Only labelled pixels weigh in, so that dark clothing does not pull the centre."""
+    labelled = (labels != NEITHER) & np.isfinite(image)
+    centre = dark_centroid(np.argwhere(labelled)[:, ::-1], image[labelled])
+    turned = gradients[labels == MU][:, ::-1] * (1, -1)
+    x_axis = mean_orientation(np.vstack([gradients[labels == LAMBDA], turned]))
+    return LocalCoordinates(centre, x_axis, x_axis[::-1] * (-1, 1))
+
+
+def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
+    """OpenCV's subpixel step. Then a test that the paper lacks, against parts of larger boards."""
+    rows, cols = vertices.shape[:2]
+    spacing = min(np.linalg.norm(np.diff(vertices, axis=k), axis=2).min() for k in (0, 1))
+    half = int(np.clip(0.45 * spacing, 2, (min(image.shape) - 5) // 2))
+    if not ((vertices >= 1) & (vertices <= np.array(image.shape[::-1]) - 2)).all():
+        return Miss(Status.CROPPED, "the pattern runs out of the image", vertices)
+    start = vertices.reshape(-1, 1, 2).astype(np.float32)
+    corners = cv2.cornerSubPix(image, start, (half, half), (-1, -1), _SUBPIXEL_STOP)
+    corners = corners.reshape(rows, cols, 2).astype(np.float64)
+    lattice = lattice_of(image, corners)
+    if lattice is None:
+        return Miss(Status.INCOMPLETE, "not every vertex settled on a corner", vertices)
+    if inspect_rim(image, lattice, Box(0, 0, cols, rows)) != ENDS:
+        return Miss(Status.INCOMPLETE, "the pattern does not end at the outer lines", vertices)
+    return Grid(corners, np.ones((rows, cols), bool))

@@ -1,0 +1,175 @@
+"""Where a board may be: saddles that are joined by edges, as a board's corners are.
+
+This takes the place of the paper's depth window (section 2.1), and needs no setting.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Floats
+from .jit import kernel
+from .numerics import sample
+from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles, smooth
+
+_MAX_EDGE_PX = 24  # longer edges are found at a coarser level
+_MIN_EDGE_PX = 1.4
+_MAX_STRENGTH_RATIO = 2.5
+_MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
+_MIN_EDGES = 6
+_MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
+
+
+@dataclass(frozen=True)
+class Region:
+    """Edges between saddles: `ends` is (n, 2, 2), and each has the dark side on its left."""
+
+    ends: Floats
+
+    def core(self, count: int) -> "Region":
+        """The `count` edges nearest the middle, where lens distortion has bent the lines least."""
+        if len(self.ends) <= count:
+            return self
+        middles = self.ends[:, 0] + self.ends[:, 1]
+        remoteness = np.square(middles - middles.mean(axis=0)).sum(axis=1)
+        remoteness = np.square(middles - middles[remoteness.argmin()]).sum(axis=1)
+        return Region(self.ends[np.argsort(remoteness, kind="stable")[:count]])
+
+
+def find_regions(image: Floats, most: int) -> list[Region]:
+    """Connected sets of edges that close squares, the strongest first."""
+    smoothed = smooth(image)
+    saddles = find_saddles(smoothed)
+    edges = link_saddles(smoothed, saddles)
+    weights = square_weights(edges, saddles)
+    edges = edges[weights[edges[:, 0]] + weights[edges[:, 1]] > 0]
+    labels, scores = _components(edges, weights)
+    candidates = np.flatnonzero(scores)
+    best = candidates[np.argsort(-scores[candidates], kind="stable")[:most]]
+    return [Region(saddles[edges[labels == label], :2]) for label in best]
+
+
+@kernel
+def link_saddles(image: Floats, saddles: Floats) -> Array:
+    """Pairs of saddles with an edge between them, each directed to have dark on its left."""
+    columns = image.shape[1] // _MAX_EDGE_PX + 3
+    newest = np.full((image.shape[0] // _MAX_EDGE_PX + 3) * columns, -1)
+    older = np.empty(len(saddles), np.int64)
+    edges = np.empty((4 * len(saddles), 2), np.int64)
+    count = 0
+    for a in range(len(saddles)):
+        cell = (int(saddles[a, Y]) // _MAX_EDGE_PX + 1) * columns
+        cell += int(saddles[a, X]) // _MAX_EDGE_PX + 1
+        for near in range(9):
+            b = newest[cell + (near // 3 - 1) * columns + near % 3 - 1]
+            while b >= 0 and count < len(edges):
+                if _could_be_neighbours(saddles, a, b):
+                    side = _edge_polarity(image, saddles, a, b)
+                    if side:
+                        edges[count, 0], edges[count, 1] = (a, b) if side > 0 else (b, a)
+                        count += 1
+                b = older[b]
+        older[a], newest[cell] = newest[cell], a
+    return edges[:count]
+
+
+@kernel
+def _could_be_neighbours(saddles: Floats, a: int, b: int) -> bool:
+    """Neighbouring corners look alike, with black and white swapped."""
+    dx, dy = saddles[b, X] - saddles[a, X], saddles[b, Y] - saddles[a, Y]
+    xx, xy, yy, strength = saddles[a, HXX], saddles[a, HXY], saddles[a, HYY], saddles[a, STRENGTH]
+    bxx, bxy, byy, other = saddles[b, HXX], saddles[b, HXY], saddles[b, HYY], saddles[b, STRENGTH]
+    product = xx * bxx + 2 * xy * bxy + yy * byy
+    norms = (xx * xx + 2 * xy * xy + yy * yy) * (bxx * bxx + 2 * bxy * bxy + byy * byy)
+    length_squared = dx * dx + dy * dy
+    return bool(
+        (product * abs(product) < -(_MIN_OPPOSITION**2) * norms)
+        & (max(strength, other) < _MAX_STRENGTH_RATIO * min(strength, other))
+        & (length_squared > _MIN_EDGE_PX**2)
+        & (length_squared < _MAX_EDGE_PX**2)
+    )
+
+
+@kernel
+def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
+    """1 if an edge with dark on its left runs from a to b, -1 if on its right, else 0."""
+    x, y = saddles[a, X], saddles[a, Y]
+    dx, dy = saddles[b, X] - x, saddles[b, Y] - y
+    length = np.sqrt(dx * dx + dy * dy)
+    right_x, right_y = -dy / length, dx / length
+    twist = right_x * (saddles[a, HXX] * dx + saddles[a, HXY] * dy)
+    twist += right_y * (saddles[a, HXY] * dx + saddles[a, HYY] * dy)
+    side = 1 if twist > 0 else -1
+    weakest, strongest, first, middle, last = np.inf, 0.0, 0.0, 0.0, 0.0
+    for quarter in (2, 1, 3):
+        px, py = x + dx * quarter / 4, y + dy * quarter / 4
+        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
+        left = sample(image, px - 0.7 * right_x, py - 0.7 * right_y)
+        step = side * (right - left)
+        if not step > 0.3 * min(saddles[a, STRENGTH], saddles[b, STRENGTH]):
+            return 0
+        weakest, strongest = min(weakest, step), max(strongest, step)
+        middle, first, last = first, last, (right + left) / 2
+    start, end = sample(image, x, y), sample(image, x + dx, y + dy)
+    # A knight's move also crosses an edge half way, but through one black and one white square.
+    level = abs(last - first - (end - start) * 0.6) < 0.6 * strongest
+    on_edge = abs(middle - (start + end) / 2) < 0.6 * strongest
+    return side if level and on_edge and weakest > 0.35 * strongest else 0
+
+
+@kernel
+def square_weights(edges: Array, saddles: Floats) -> Floats:
+    """Each saddle's strength, times the number of parallelograms that edges close through it."""
+    newest, older = np.full(len(saddles), -1), np.empty(len(edges), np.int64)
+    for edge in range(len(edges)):
+        older[edge], newest[edges[edge, 0]] = newest[edges[edge, 0]], edge
+    weights = np.zeros(len(saddles))
+    for first in range(len(edges)):
+        a, b = edges[first, 0], edges[first, 1]
+        second = newest[b]
+        while second >= 0:
+            c = edges[second, 1]
+            third = newest[c]
+            while third >= 0:
+                d = edges[third, 1]
+                fourth = newest[d] if _is_parallelogram(saddles, a, b, c, d) else -1
+                while fourth >= 0:
+                    weights[a] += saddles[a, STRENGTH] * (edges[fourth, 1] == a)
+                    fourth = older[fourth]
+                third = older[third]
+            second = older[second]
+    return weights
+
+
+@kernel
+def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
+    skew, diagonals = 0.0, 0.0
+    for k in range(2):
+        skew += (saddles[a, k] + saddles[c, k] - saddles[b, k] - saddles[d, k]) ** 2
+        diagonals += (saddles[a, k] - saddles[c, k]) ** 2 + (saddles[b, k] - saddles[d, k]) ** 2
+    return skew < _MAX_SKEW**2 * diagonals / 2
+
+
+@kernel
+def _components(edges: Array, weights: Floats) -> tuple[Array, Floats]:
+    """Each edge's component, and the weight of each component that has enough edges."""
+    parent = np.arange(len(weights))
+    for edge in range(len(edges)):
+        parent[_root(parent, edges[edge, 0])] = _root(parent, edges[edge, 1])
+    labels, sizes = np.empty(len(edges), np.int64), np.zeros(len(weights))
+    for edge in range(len(edges)):
+        labels[edge] = _root(parent, edges[edge, 0])
+        sizes[labels[edge]] += 1
+    scores = np.zeros(len(weights))
+    for saddle in range(len(weights)):
+        label = _root(parent, saddle)
+        scores[label] += weights[saddle] * (sizes[label] >= _MIN_EDGES)
+    return labels, scores
+
+
+@kernel
+def _root(parent: Array, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
