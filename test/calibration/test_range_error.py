@@ -1,0 +1,97 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from calibration_views import BOARD, calibrated, poses, rendered, rendered_views
+
+from tof_grid_detector.calibration.views import view_of
+from tof_grid_detector.simulation import RangeError, Sensor, sr4000
+
+PLANTED = RangeError(offset_m=0.02, wiggle_m=0.01, period_m=0.625, black_m=0.012)
+SENSOR = Sensor(sr4000(), range_error=PLANTED)
+
+
+@pytest.fixture(scope="module")
+def seen():
+    return rendered_views(SENSOR)
+
+
+def changed(views, change):
+    return [replace(view, squares=replace(view.squares, **change(view.squares))) for view in views]
+
+
+def errors_on_new_views(sensor, correction):
+    """Mean error on the white and on the black squares of each, against a faultless twin."""
+    faultless = replace(sensor, range_error=RangeError(), range_noise_m=0, snr=math.inf)
+    errors = []
+    for seed, pose in enumerate(poses(sensor.camera, 12, seed=99, share=(0.33, 0.55))):
+        frame, detection = rendered(replace(sensor, range_noise_m=0), pose, seed)
+        got, truth = (
+            view_of(each, detection, BOARD, None).squares
+            for each in (correction.apply(frame), rendered(faultless, pose, seed)[0])
+        )
+        error = got.distance_m - truth.distance_m
+        errors.append([error[got.white].mean(), error[~got.white].mean()])
+    return np.abs(errors)
+
+
+@pytest.mark.parametrize("kind", ["radial", "z"])
+def test_a_planted_error_is_measured_and_taken_out_of_new_views(kind):
+    sensor = replace(SENSOR, distance_kind=kind)
+    camera = calibrated(rendered_views(sensor)).cameras[0]
+    fit = camera.range_fit
+    assert fit.correction.offset_m == pytest.approx(0.02, abs=0.003)
+    assert fit.wiggle_m == pytest.approx(0.01, abs=0.002)
+    assert fit.black_minus_white_m == pytest.approx(0.012, abs=0.002)
+    assert fit.rms_m(fit.samples.error_m) > 0.018 and fit.rms_m(fit.held_out_m) < 0.002
+    assert not camera.warnings
+    assert errors_on_new_views(sensor, fit.correction).max() < 0.003
+
+
+def test_no_wiggle_is_invented_from_noise():
+    sensor = Sensor(sr4000(), range_noise_m=0.01, range_error=RangeError(offset_m=-0.024))
+    fit = calibrated(rendered_views(sensor, 25)).cameras[0].range_fit
+    assert fit.correction.offset_m == pytest.approx(-0.024, abs=0.002)
+    assert fit.wiggle_m < 0.002
+
+
+def test_glare_and_wrapped_views_do_not_bend_the_curve(seen):
+    spoiled = changed(seen, lambda s: {"distance_m": s.distance_m + 0.3 * (np.arange(24) < 3)})
+    spoiled[:2] = changed(spoiled[:2], lambda s: {"distance_m": s.distance_m - 0.9})
+    fit = calibrated(spoiled).cameras[0].range_fit
+    assert errors_on_new_views(SENSOR, fit.correction).max() < 0.003
+
+
+def test_radial_range_taken_for_z_is_pointed_out(seen):
+    warnings = calibrated(changed(seen, lambda _: {"distance_kind": "z"})).warnings
+    assert any("--distance-kind radial" in text for text in warnings)
+
+
+def test_a_wrong_scale_is_pointed_out(seen):
+    warnings = calibrated(changed(seen, lambda s: {"distance_m": s.distance_m * 2})).warnings
+    assert any("is 2.0" in text and "check --square" in text for text in warnings)
+
+
+def test_black_squares_without_distance_cost_only_their_term(seen):
+    def whites(squares):
+        fields = ("pixels", "distance_m", "amplitude", "white")
+        return {field: getattr(squares, field)[squares.white] for field in fields}
+
+    fit = calibrated(changed(seen, whites)).cameras[0].range_fit
+    assert fit.correction.dark_m == 0
+    assert errors_on_new_views(SENSOR, fit.correction)[:, 0].max() < 0.003
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda s: {"white": s.white & False}, "only 0 views have distance on their white"),
+        (lambda s: {"distance_m": np.ones_like(s.distance_m)}, "does not grow"),
+    ],
+)
+def test_useless_distance_costs_only_the_correction(seen, change, cause):
+    camera = calibrated(changed(seen[:15], change)).cameras[0]
+    assert camera.range_fit is None
+    assert any(cause in text for text in camera.warnings)
+    assert camera.lens.values[0] == pytest.approx(252, rel=0.005)

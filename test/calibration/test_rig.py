@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from calibration_views import BOARD, calibrated, mount_error, rig_moments, rig_poses, shaken
+
+from tof_grid_detector.detection import Board
+from tof_grid_detector.simulation import Rigid, Sensor, lens, rig, sr4000
+
+TOF = Sensor(sr4000())
+NAMES = ("a", "b", "c", "d")
+
+
+def assert_mounts(calibration, sensors):
+    for camera, sensor in zip(calibration.cameras, sensors, strict=True):
+        pose = camera.placement.pose
+        degrees, mm = mount_error(pose[:3, :3], pose[:3, 3], sensor.mount)
+        assert degrees < 0.15 and mm < 5, (camera.name, degrees, mm)
+        assert degrees <= 3 * camera.placement.sigma_degrees + 1e-5
+        assert mm <= 3e3 * camera.placement.sigma_m
+
+
+@pytest.fixture(scope="module")
+def pair():
+    sensors = rig([TOF] * 2, focus_m=1.2)
+    return sensors, rig_moments(sensors, rig_poses(sensors, 15))
+
+
+@pytest.mark.parametrize(
+    "board",
+    [BOARD, Board(6, 6, 0.06), Board(7, 7, 0.05), Board(8, 5, 0.05)],
+    ids=["half turn", "square, half turn", "quarter turn", "one order"],
+)
+def test_recovers_mounts_however_each_camera_numbers_the_corners(board):
+    sensors = rig([TOF] * 3, focus_m=1.2)
+    moments = rig_moments(sensors, rig_poses(sensors, 15, board), board)
+    calibration = calibrated(moments, NAMES[:3], board)
+    assert_mounts(calibration, sensors)
+    assert not any(fit.note for camera in calibration.cameras for fit in camera.views)
+
+
+def test_a_camera_that_is_upside_down():
+    first, second = rig([TOF] * 2, focus_m=1.2)
+    flipped = second.mount @ Rigid.from_vector((0, 0, np.pi), (0, 0, 0))
+    sensors = [first, replace(second, mount=flipped)]
+    assert_mounts(calibrated(rig_moments(sensors, rig_poses(sensors, 15)), NAMES[:2]), sensors)
+
+
+def test_chains_cameras_that_meet_only_through_a_third():
+    sensors = rig([TOF] * 3, focus_m=1.2)
+    sensors = [sensors[0], sensors[2], sensors[1]]
+    moments = rig_moments(sensors, rig_poses(sensors, 20))
+    for number, moment in enumerate(moments):
+        if 0 in moment and 1 in moment:
+            del moment[number % 2]
+    calibration = calibrated(moments, NAMES[:3])
+    assert list(calibration.cameras[1].placement.shared_views) == ["c"]
+    assert_mounts(calibration, sensors)
+
+
+def test_a_noisier_colour_camera_of_another_size():
+    sensors = rig([TOF, Sensor(lens(1280, 960, 60, k1=0.05), kind="colour")], focus_m=1.2)
+    moments = rig_moments(sensors, rig_poses(sensors, 20))
+    for seed, moment in enumerate(moments):
+        if 1 in moment:
+            moment[1] = shaken(moment[1], 0.15, seed)
+    calibration = calibrated(moments, ("tof", "colour"))
+    assert_mounts(calibration, sensors)
+    assert calibration.cameras[0].residual_px < 0.03
+
+
+@pytest.mark.parametrize("shift_m", [0.004, 0.05], ids=["a little", "far"])
+def test_views_between_which_the_board_moved_are_named_and_not_shared(pair, shift_m):
+    sensors, moments = pair
+    moved = Rigid.from_vector((0, 0, 0), (0, shift_m, 0))
+    later = rig_moments(sensors, [moved @ pose for pose in rig_poses(sensors, 15)])
+    spoiled = [n for n, moment in enumerate(moments) if len(moment) == 2 and 1 in later[n]][:2]
+    mixed = [{**m, 1: later[n][1]} if n in spoiled else m for n, m in enumerate(moments)]
+    calibration = calibrated(mixed, NAMES[:2])
+    assert [int(fit.view.name) for fit in calibration.cameras[1].views if fit.note] == spoiled
+    assert_mounts(calibration, sensors)
+
+
+def test_still_boards_link_unsynchronised_cameras_though_most_were_moving():
+    sensors = rig([TOF] * 2, focus_m=1.2)
+    board_poses = rig_poses(sensors, 45)
+    moved = Rigid.from_vector((0, 0, 0), (0.008, 0, 0))
+    moments = rig_moments(sensors, board_poses)
+    later = rig_moments(sensors, [moved @ pose for pose in board_poses])
+    for number, moment in enumerate(moments):
+        if number % 3 and 1 in moment:
+            del moment[1]
+            if 1 in later[number]:
+                moment[1] = replace(later[number][1], stamp_ns=20_000_000, speed_m_s=0.4)
+    assert_mounts(calibrated(moments, NAMES[:2]), sensors)
+
+
+@pytest.mark.parametrize("lonely", [0, 2])
+def test_a_camera_with_no_shared_views_is_named(lonely):
+    sensors = rig([TOF] * 3, focus_m=1.2)
+    moments = rig_moments(sensors, rig_poses(sensors, 10))
+    moments += [{lonely: moment.pop(lonely)} for moment in moments if lonely in moment]
+    with pytest.raises(ValueError, match=f"cannot place {NAMES[lonely]} in the rig: no views are"):
+        calibrated(moments, NAMES[:3])
+
+
+def apart(moments):
+    return [{camera: view} for moment in moments for camera, view in moment.items()]
+
+
+def test_one_shared_view_is_refused(pair):
+    shared = next(moment for moment in pair[1] if len(moment) == 2)
+    with pytest.raises(ValueError, match="a and b share only 1 view"):
+        calibrated([shared, *apart(pair[1])], NAMES[:2])
+
+
+def test_a_half_turn_that_the_views_cannot_settle_is_refused(pair):
+    sensors, moments = pair
+    centred = Rigid.from_vector((0, 0, 0), -BOARD.points_m.mean(axis=0))
+    spun = [
+        Rigid.from_vector((0, 0, roll), (0, 0, 1.2 + roll / 4)) @ centred for roll in (0, 0.3, 1)
+    ]
+    with pytest.raises(ValueError, match="which way round it was cannot be told"):
+        calibrated([*rig_moments(sensors, spun), *apart(moments)], NAMES[:2])
+
+
+def test_views_matched_wrongly_throughout_are_refused(pair):
+    seen = [[moment[camera] for moment in pair[1] if camera in moment] for camera in (0, 1)]
+    shifted = [{0: a, 1: b} for a, b in zip(seen[0], seen[1][::-1], strict=False)]
+    with pytest.raises(ValueError, match="disagree about where the board was"):
+        calibrated(shifted, NAMES[:2])
+
+
+def test_the_camera_with_too_few_views_is_named(pair):
+    moments = [{0: moment[0]} for moment in pair[1] if 0 in moment]
+    with pytest.raises(ValueError, match="camera b: too few views: 0"):
+        calibrated(moments, NAMES[:2])

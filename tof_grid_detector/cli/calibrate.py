@@ -1,0 +1,172 @@
+"""Calibrate a camera, or a rig of cameras, from recordings of the board.
+
+Writes camera.yaml, range_correction.yaml, corners.vnl, report.html and calibration.json, and for a
+rig also rig.yaml.
+"""
+
+import argparse
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from ..calibration.calibrate import calibrate
+from ..calibration.exports import calibration_files
+from ..calibration.lens import COEFFICIENTS
+from ..calibration.matching import frame_number_ns, moments
+from ..calibration.output_folder import REPORT, check_folder, write_folder
+from ..calibration.result import Calibration
+from ..calibration.selection import Selection
+from ..calibration.views import View, view_of
+from ..calibration.wording import describe
+from ..detection import Detection
+from ..frames.frame import Frame
+from .calibrate_cameras import NamedCamera, group_cameras
+from .options import Source, add_input_arguments, open_sources
+from .outputs import check_not_input
+from .running import detections, progress_bar
+from .summary import Summary
+from .terminal import Reporter, printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser, range_correction=False)
+    group = parser.add_argument_group("calibration")
+    group.add_argument("--out", required=True, metavar="DIR", help="folder to write the files to")
+    group.add_argument(
+        "--overwrite", action="store_true", help="replace the calibration that DIR already holds"
+    )
+    group.add_argument(
+        "--exclude",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="VIEW",
+        help="leave out these views, named as in report.html; commas and wildcards work",
+    )
+    group.add_argument(
+        "--model",
+        choices=("auto", *COEFFICIENTS),
+        default="auto",
+        help="distortion model; 'auto', the default, takes plumb_bob unless another fits better",
+    )
+    rigs = parser.add_argument_group("several inputs (bags that overlap in time are a rig)")
+    which = rigs.add_mutually_exclusive_group()
+    which.add_argument(
+        "--rig", action="store_true", help="the inputs are cameras that saw the board together"
+    )
+    which.add_argument(
+        "--one-camera", action="store_true", help="the inputs are recordings of the same camera"
+    )
+    rigs.add_argument(
+        "--max-gap",
+        type=float,
+        default=0.05,
+        metavar="SECONDS",
+        help="most that the stamps of a rig's shared view may differ by (default: 0.05)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0 <= args.max_gap < math.inf:
+        raise ValueError(f"--max-gap must be 0 or more seconds, not {args.max_gap}")
+    if not args.out:
+        raise ValueError("--out is empty; name a folder")
+    out, reporter = Path(args.out), Reporter(args.quiet)
+    sources = open_sources(args, several=not args.one_camera)
+    if len({source.pipeline.board for source in sources}) > 1:
+        raise ValueError("the inputs were recorded with different boards; calibrate them apart")
+    cameras, evidence = group_cameras(sources, args.rig if args.rig or args.one_camera else None)
+    names = [camera.name for camera in cameras]
+    check_folder(out, names, args.overwrite)
+    if evidence:
+        what = f"a rig of {', '.join(names)}" if len(names) > 1 else "one camera"
+        reporter.inform(f"calibrating {what}, as {evidence}")
+
+    try:
+        calibration = calibrate(_select(cameras, args, reporter), args.model)
+    except ValueError as error:
+        if not evidence or len(names) == 1:
+            raise
+        raise ValueError(
+            f"{error}\n(This was taken for a rig as {evidence}. To calibrate less, give fewer "
+            "inputs, choose cameras with --namespace, or add --one-camera.)"
+        ) from None
+    files = calibration_files(calibration)
+    for name in files:
+        check_not_input(out / name, sources)
+    write_folder(out, names, files, args.overwrite)
+    print(printable("\n".join(_result_lines(calibration))))
+    print(printable(f"Written to {out}: {', '.join(files)}\nOpen {out / REPORT} to check it."))
+    return 0
+
+
+def _select(
+    cameras: Sequence[NamedCamera], args: argparse.Namespace, reporter: Reporter
+) -> Selection:
+    """Detect in all inputs side by side, so that a rig's views meet without being stored."""
+    sources = [source for camera in cameras for source in camera.sources]
+    exclude = [name for names in args.exclude for name in names.split(",") if name]
+    selection = Selection(sources[0].pipeline.board, [camera.name for camera in cameras], exclude)
+    is_rig = len(cameras) > 1
+    with ExitStack() as stack:
+        progress = stack.enter_context(progress_bar(sources, reporter))
+        streams = []
+        for index, camera in enumerate(cameras):
+            for source in camera.sources:
+                results = detections([source], args.jobs, reporter, progress)
+                stack.enter_context(closing(results))
+                views = _views(results, _prefix(source, camera), reporter)
+                streams.append(_in_rig(index, camera, views) if is_rig else _of(index, views))
+        if is_rig:
+            matched = moments(streams, round(args.max_gap * 1e9) if cameras[0].stamped else 0)
+        else:
+            matched = ({index: view} for stream in streams for index, view in stream)
+        for moment in matched:
+            selection.add(moment)
+    return selection
+
+
+def _prefix(source: Source, camera: NamedCamera) -> str:
+    """Frames are numbered afresh in each of a camera's inputs."""
+    if len(camera.sources) == 1:
+        return ""
+    return f"{1 + [id(other) for other in camera.sources].index(id(source))}:"
+
+
+def _views(
+    results: Iterator[tuple[Source, Frame, Detection]], prefix: str, reporter: Reporter
+) -> Iterator[View]:
+    view, summary = None, Summary()
+    for source, frame, detection in results:
+        summary.add(detection)
+        if detection.found:
+            view = view_of(frame, detection, source.pipeline.board, view)
+            yield replace(view, name=prefix + view.name)
+    if view is None:
+        # The reasons for the misses name a wrong --board, or a print that is blank in infrared.
+        reporter("\n".join(summary.lines(str(source.input.path), source.input.total)))
+
+
+def _of(index: int, views: Iterator[View]) -> Iterator[tuple[int, View]]:
+    return ((index, view) for view in views)
+
+
+def _in_rig(index: int, camera: NamedCamera, views: Iterator[View]) -> Iterator[tuple[int, View]]:
+    zero_stamps = 0
+    for view in views:
+        zero_stamps += camera.stamped and not view.stamp_ns
+        if zero_stamps > 1:
+            raise ValueError(
+                f"the frames of {camera.name} have zero stamps, so they cannot be matched with "
+                "another camera's; make its driver stamp them"
+            )
+        yield index, view if camera.stamped else replace(view, stamp_ns=frame_number_ns(view.name))
+
+
+def _result_lines(calibration: Calibration) -> Iterator[str]:
+    for camera in calibration.cameras:
+        yield f"{camera.name}, {camera.lens.size[0]}x{camera.lens.size[1]}"
+        yield from (f"  {label:13} {text}" for label, text in describe(camera))
+    yield from (f"Warning: {text}." for text in calibration.warnings)
