@@ -21,7 +21,7 @@ _TAIL = struct.Struct("<BQQ12x8s")  # the footer record and the closing magic
 Record = tuple[int, bytes]
 
 
-class _Fields:
+class Fields:
     """Reads a record's fields in turn; struct.error where it is too short."""
 
     def __init__(self, content: bytes) -> None:
@@ -39,7 +39,7 @@ class _Fields:
         return self.sized().decode(errors="replace")
 
     def text_map(self) -> dict[str, str]:
-        entries, found = _Fields(self.sized()), {}
+        entries, found = Fields(self.sized()), {}
         while entries.at < len(entries.content):
             key = entries.text()
             found[key] = entries.text()
@@ -69,11 +69,11 @@ class McapFile(BagFile):
                     channel_id, time_ns = _MESSAGE_HEAD.unpack_from(content)
                     yield Stored(channel_id, time_ns, content[_MESSAGE_HEAD.size :])
                 else:
-                    self._declare(opcode, _Fields(content))
+                    self._declare(opcode, Fields(content))
             except struct.error:
                 self.on_damage("has a damaged record, which was left out")
 
-    def _declare(self, opcode: int, fields: _Fields) -> None:
+    def _declare(self, opcode: int, fields: Fields) -> None:
         if opcode == _SCHEMA:
             (schema_id,) = fields.numbers("H")
             self._type_names[schema_id] = fields.text()
@@ -96,7 +96,7 @@ class McapFile(BagFile):
             return False
         stated = None
         for opcode, content in self._strictly(start, size - _TAIL.size):
-            fields = _Fields(content)
+            fields = Fields(content)
             if opcode == _CHUNK_INDEX:
                 first_ns, offset, length = fields.numbers("Q8xQQ")
                 ids = frozenset(key for key, _ in struct.iter_unpack("<HQ", fields.sized()))
@@ -107,7 +107,7 @@ class McapFile(BagFile):
             elif opcode == _METADATA_INDEX:
                 offset, length = fields.numbers("QQ")
                 for kind, entries in self._strictly(offset, offset + length):
-                    self._declare(kind, _Fields(entries))
+                    self._declare(kind, Fields(entries))
             else:
                 self._declare(opcode, fields)
         found = (self.counts.total(), len(self.channels), len(self.metadata), len(self.runs))
@@ -162,7 +162,7 @@ def _content(file: BinaryIO, opcode: int, length: int, is_cut: bool) -> Iterable
     content = file.read(length)
     if opcode != _CHUNK:
         return [(opcode, content)]
-    fields = _Fields(content)
+    fields = Fields(content)
     stated_size, checksum = fields.numbers("16xQI")
     codec, (packed_size,) = fields.text(), fields.numbers("Q")
     chunk = unpack(content[fields.at : fields.at + packed_size], codec, stated_size)

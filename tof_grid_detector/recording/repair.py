@@ -16,8 +16,7 @@ from pathlib import Path
 from rosbags.rosbag2 import Reader
 
 from ..frames.bag_description import METADATA_NAME
-from ..frames.mcap_file import _Fields as Fields
-from ..frames.mcap_file import whole_records
+from ..frames.mcap_file import Fields, whole_records
 from .bag_metadata import (
     EMBEDDED_NAME,
     METADATA_FILE,
