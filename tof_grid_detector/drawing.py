@@ -79,7 +79,7 @@ def _enlarged(amplitude: Array) -> Array:
     zoom = _WIDTH / longest if longest < _WIDTH else min(1.0, 2 * _WIDTH / longest)
     size = max(1, round(width * zoom)), max(1, round(height * zoom))
     resized = cv2.resize(grey, size, interpolation=cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA)
-    return cv2.cvtColor(resized, cv2.COLOR_GRAY2BGR)
+    return np.asarray(cv2.cvtColor(resized, cv2.COLOR_GRAY2BGR))
 
 
 def _placed(pixels: Floats, scale: Floats) -> Array:

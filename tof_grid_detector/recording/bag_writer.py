@@ -1,6 +1,7 @@
 """A rosbag2 folder that takes one board at a time and opens after a crash."""
 
 import shutil
+import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,13 +15,15 @@ from .mcap_writer import Contents, McapWriter
 
 MAX_UNDO = 200
 _MADE_UP_STEP_NS = 100_000_000
+_SYNC_REST_S = 0.2  # boards that come faster than this share a sync
 
 
 class BagWriter:
     """Makes the folder `path`, which must not exist.
 
     When `add` returns, the operating system has the board, so it outlives this process. A thread
-    then forces it onto the disk, so that a slow disk does not hold up detection.
+    then forces it onto the disk and updates metadata.yaml's counts, so that a slow disk does not
+    hold up detection.
     """
 
     def __init__(self, path: Path) -> None:
@@ -30,6 +33,8 @@ class BagWriter:
         self._description: Mapping[str, str] | None = None
         self._syncer = ThreadPoolExecutor(1, "bag-sync")
         self._syncs: deque[Future[None]] = deque()
+        self._describing = threading.Lock()
+        self._closing = threading.Event()
         path.mkdir()
         try:
             self._mcap = McapWriter(path / self._file_name)
@@ -57,7 +62,8 @@ class BagWriter:
             if description != self._description:
                 self._mcap.write_metadata(METADATA_NAME, description)
             self._mcap.write_chunk([Message(on, time_ns, time_ns, data) for on, data in messages])
-            self._describe_files()
+            if len(self._mcap.contents.counts) > len(before.counts):
+                self._describe_files()  # readers pass over a topic that is not listed
         except OSError:
             self._mcap.rewind(before)
             raise
@@ -74,7 +80,7 @@ class BagWriter:
 
     def close(self) -> None:
         """Index the bag. After an OSError it has no index, and is whole all the same."""
-        self._syncer.shutdown()
+        self._stop_syncing()
         contents = self._mcap.contents
         try:
             embed_information(self._mcap, self._file_name)
@@ -91,18 +97,28 @@ class BagWriter:
 
     def discard(self) -> None:
         """Close the bag and delete it."""
-        self._syncer.shutdown()
+        self._stop_syncing()
         self._mcap.close()
         shutil.rmtree(self.path, ignore_errors=True)
 
     def _describe_files(self, sync: bool = False) -> None:
-        information = bag_information({self._file_name: self._mcap.contents})
-        write_metadata_file(self.path, information, sync)
+        with self._describing:
+            information = bag_information({self._file_name: self._mcap.contents})
+            write_metadata_file(self.path, information, sync)
+
+    def _sync(self) -> None:
+        self._describe_files()
+        self._mcap.sync()
+        self._closing.wait(_SYNC_REST_S)
+
+    def _stop_syncing(self) -> None:
+        self._closing.set()
+        self._syncer.shutdown()
 
     def _sync_soon(self) -> None:
         last = self._syncs[-1] if self._syncs else None
         if last is None or last.running() or last.done():  # else the waiting one will do
-            self._syncs.append(self._syncer.submit(self._mcap.sync))
+            self._syncs.append(self._syncer.submit(self._sync))
 
     def _check_syncs(self) -> None:
         """Raise what a finished sync met: network disks report a full disk only then."""
