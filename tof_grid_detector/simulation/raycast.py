@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..detection.arrays import Array, Floats
+from ..detection.jit import kernel
 from .rigid import Rigid
 from .scene import CHEQUER, INVERTED_CHEQUER, PLAIN, STRIPES, TILES, Surface
 
@@ -62,7 +62,7 @@ def _extents(table: Array) -> Floats:
     return np.stack([projected.min(axis=1), projected.max(axis=1)], axis=1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel
 def _along(surface: Any, x: float, y: float) -> tuple[float, float, float]:
     """The ray (x, y, 1) in the surface's frame."""
     axes = surface.axes
@@ -73,40 +73,62 @@ def _along(surface: Any, x: float, y: float) -> tuple[float, float, float]:
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _depth_of_hit(surface: Any, x: float, y: float) -> float:
-    """Where the ray meets the surface; not above 0 if it does not."""
-    dx, dy, dz = _along(surface, x, y)
+@kernel
+def _meet_panel(surface: Any, xs: Floats, ys: Floats, hits: Floats) -> None:
+    """The depths at which the rays (x, y, 1) meet a panel; not above 0 where they miss."""
     ex, ey, ez = surface.eye[0], surface.eye[1], surface.eye[2]
-    hx, hy, hz = surface.half[0], surface.half[1], surface.half[2]
-    if hz == 0:
+    for i in range(len(hits)):
+        dx, dy, dz = _along(surface, xs[i], ys[i])
         depth = -ez / dz
-        return float(depth) if abs(ex + depth * dx) <= hx and abs(ey + depth * dy) <= hy else 0.0
-    dx, dy, dz, ex, ey, ez = dx / hx, dy / hy, dz / hz, ex / hx, ey / hy, ez / hz
-    a, b = dx * dx + dy * dy + dz * dz, dx * ex + dy * ey + dz * ez
-    discriminant = b * b - a * (ex * ex + ey * ey + ez * ez - 1)
-    return float((-b - math.sqrt(discriminant)) / a) if discriminant > 0 else 0.0
+        within_x = abs(ex + depth * dx) <= surface.half[0]
+        within_y = abs(ey + depth * dy) <= surface.half[1]
+        hits[i] = depth if within_x & within_y else 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
+def _meet_ellipsoid(surface: Any, xs: Floats, ys: Floats, hits: Floats) -> None:
+    """The same for an ellipsoid, which is a unit sphere once scaled by its half sizes."""
+    sx, sy, sz = 1 / surface.half[0], 1 / surface.half[1], 1 / surface.half[2]
+    ex, ey, ez = surface.eye[0] * sx, surface.eye[1] * sy, surface.eye[2] * sz
+    for i in range(len(hits)):
+        dx, dy, dz = _along(surface, xs[i], ys[i])
+        dx, dy, dz = dx * sx, dy * sy, dz * sz
+        a, b = dx * dx + dy * dy + dz * dz, dx * ex + dy * ey + dz * ez
+        discriminant = b * b - a * (ex * ex + ey * ey + ez * ez - 1)
+        depth = (-b - math.sqrt(abs(discriminant))) / a
+        hits[i] = depth if discriminant > 0 else 0.0
+
+
+@kernel
 def _find_nearest(table: Array, extents: Floats, rays: Floats, depth: Floats, index: Array) -> None:
     height, width = depth.shape
+    xs, ys, hits = np.empty(width), np.empty(width), np.empty(width)
     for row in range(height):
-        line = rays[row + 1, 1:-1]
-        top, bottom = line[:, 1].min(), line[:, 1].max()
+        top, bottom = np.inf, -np.inf
+        for col in range(width):
+            xs[col], ys[col] = rays[row + 1, col + 1, 0], rays[row + 1, col + 1, 1]
+            top, bottom = min(top, ys[col]), max(bottom, ys[col])
         for k in range(len(table)):
             if bottom < extents[k, 0, 1] or top > extents[k, 1, 1]:
                 continue
-            first = np.searchsorted(line[:, 0], extents[k, 0, 0])
-            last = min(width, np.searchsorted(line[:, 0], extents[k, 1, 0]))
-            surface = table[k]
-            for col in range(first, last):
-                hit = _depth_of_hit(surface, line[col, 0], line[col, 1])
-                if 0 < hit < depth[row, col]:
-                    depth[row, col], index[row, col] = hit, k
+            start = np.searchsorted(xs, extents[k, 0, 0])
+            stop = np.searchsorted(xs, extents[k, 1, 0])
+            if table[k].half[2] > 0:
+                _meet_ellipsoid(table[k], xs[start:stop], ys[start:stop], hits[start:stop])
+            else:
+                _meet_panel(table[k], xs[start:stop], ys[start:stop], hits[start:stop])
+            _keep_nearer(hits[start:stop], k, depth[row, start:stop], index[row, start:stop])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
+def _keep_nearer(hits: Floats, surface: int, depth: Floats, index: Array) -> None:
+    for i in range(len(hits)):
+        nearer = (hits[i] > 0) & (hits[i] < depth[i])
+        index[i] = surface if nearer else index[i]
+        depth[i] = hits[i] if nearer else depth[i]
+
+
+@kernel
 def _share_below(offset: float, wide: float, narrow: float) -> float:
     """The share of a footprint below `offset`; its sides span `wide` and `narrow`."""
     beyond = (wide + narrow) / 2 - abs(offset)
@@ -119,7 +141,7 @@ def _share_below(offset: float, wide: float, narrow: float) -> float:
     return 1 - tail if offset > 0 else tail
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _on_bars(footprint: Footprint, width: float, pitch: float, count: int) -> float:
     """The share of a footprint on a row of bars, the first of which begins at 0."""
     centre, along_x, along_y = footprint
@@ -133,7 +155,7 @@ def _on_bars(footprint: Footprint, width: float, pitch: float, count: int) -> fl
     return covered
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel
 def _footprint(
     surface: Any, axis: int, rays: Floats, row: int, col: int, depth: float
 ) -> Footprint:
@@ -151,7 +173,7 @@ def _footprint(
     return centre, along_x * scale, along_y * scale
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _pattern(u: Footprint, v: Footprint, pattern: int, cols: int, rows: int) -> tuple[float, bool]:
     """A footprint's dark share, and whether it holds a corner, where that is only approximate."""
     all_u, all_v = _on_bars(u, cols, 1e3, 1), _on_bars(v, rows, 1e3, 1)
@@ -167,7 +189,7 @@ def _pattern(u: Footprint, v: Footprint, pattern: int, cols: int, rows: int) -> 
     return ink, 0 < even_u < 1 and 0 < even_v < 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel
 def _ink(surface: Any, rays: Floats, row: int, col: int, depth: float) -> float:
     """The share of a sample that falls on the dark parts of a panel's pattern."""
     u = _footprint(surface, 0, rays, row, col, depth)
@@ -185,7 +207,7 @@ def _ink(surface: Any, rays: Floats, row: int, col: int, depth: float) -> float:
     return ink
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel
 def _ellipsoid(surface: Any, x: float, y: float, depth: float) -> tuple[float, float]:
     """The ray's component along the normal, and the ink of a cloth's stripes or check."""
     dx, dy, dz = _along(surface, x, y)
@@ -201,7 +223,7 @@ def _ellipsoid(surface: Any, x: float, y: float, depth: float) -> tuple[float, f
     return facing, 0.5 + ink
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _shade(
     table: Array, rays: Floats, depth: Floats, index: Array, lit: bool, black_bias_m: float
 ) -> Floats:

@@ -77,4 +77,5 @@ class Scene:
 
 def board_centre_m(board: Board) -> Floats:
     """The pattern's middle, in the board's frame."""
-    return np.array([(board.cols - 1) * board.square_m, (board.rows - 1) * board.square_m, 0]) / 2
+    half_m = board.square_m / 2
+    return np.array([(board.cols - 1) * half_m, (board.rows - 1) * half_m, 0])
