@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Floats
 from .board import Board
-from .extent import ENDS, OUT_OF_VIEW, inspect_rim, main_box, placements
+from .extent import bounds, placements, trimmings
 from .grid_search import find_vertices
 from .lattice import Box, Lattice, trace_lattice
 from .outcome import Grid, Miss
@@ -16,6 +16,7 @@ from .pyramid import Pyramid, change_level
 from .refinement import refine
 from .regions import Region, find_regions
 from .result import Status
+from .rim import ENDS, OUT_OF_VIEW, inspect_rim
 from .timing import stage
 
 _FIRST_LEVEL_PIXELS = 256 * 256
@@ -70,7 +71,7 @@ def _examine(
                 verdict = replace(verdict, corners=change_level(verdict.corners, fine, 0))
             else:
                 verdict = replace(verdict, vertices=vertices, support=len(lattice.nodes))
-            yield verdict, change_level(lattice.points, fine, 0)
+            yield verdict, change_level(lattice.model.positions(lattice.nodes), fine, 0)
             return
 
 
@@ -83,13 +84,15 @@ def _measuring_level(vertices: Floats, depth: int) -> int:
 
 def _judge(image: Floats, lattice: Lattice, board: Board, pixel_size: float) -> Grid | Miss:
     with stage("rim"):
-        seen = main_box(lattice)
-        ending = (b for b in placements(seen, board) if inspect_rim(image, lattice, b) == ENDS)
-        box = next(ending, None)
-    if box is None or not _in_view(image, lattice, box):
-        return _explain(image, lattice, seen, board)
+        boxes = [box for box in placements(lattice.nodes, board) if _is_whole(image, lattice, box)]
+        if len(boxes) != 1:
+            return _explain(image, lattice, board)
     with stage("subpixel"):
-        return refine(image, lattice, box, pixel_size)
+        return refine(image, lattice, boxes[0], pixel_size)
+
+
+def _is_whole(image: Floats, lattice: Lattice, box: Box) -> bool:
+    return inspect_rim(image, lattice, box) == ENDS and _in_view(image, lattice, box)
 
 
 def _in_view(image: Floats, lattice: Lattice, box: Box) -> bool:
@@ -97,18 +100,19 @@ def _in_view(image: Floats, lattice: Lattice, box: Box) -> bool:
     return bool(((points >= 1) & (points <= (image.shape[1] - 2, image.shape[0] - 2))).all())
 
 
-def _explain(image: Floats, lattice: Lattice, seen: Box, board: Board) -> Miss:
-    rim = inspect_rim(image, lattice, seen)
-    counts = sorted((seen.cols, seen.rows), reverse=board.cols >= board.rows)
-    size, wanted = f"{counts[0]}x{counts[1]}", f"{board.cols}x{board.rows}"
-    if rim == ENDS and size != wanted and _in_view(image, lattice, seen):
-        reason = f"the board in view has {size} inner corners, not {wanted}"
-        if counts == [board.cols - 1, board.rows - 1]:
-            reason += f"; {wanted} seems to count squares instead of corners, so ask for {size}"
-        return Miss(Status.OTHER_SIZE, reason)
+def _explain(image: Floats, lattice: Lattice, board: Board) -> Miss:
+    """Why no box of the board's size would do."""
+    wanted = f"{board.cols}x{board.rows}"
+    for box in trimmings(lattice.nodes):
+        cols, rows = sorted((box.cols, box.rows), reverse=board.cols >= board.rows)
+        size = f"{cols}x{rows}"
+        if size != wanted and _is_whole(image, lattice, box):
+            reason = f"the board in view has {size} inner corners, not {wanted}"
+            if (cols + 1, rows + 1) == (board.cols, board.rows):
+                reason += f"; {wanted} seems to count squares instead of corners, so ask for {size}"
+            return Miss(Status.OTHER_SIZE, reason)
+    seen = bounds(lattice.nodes)
     wider = Box(seen.left - 1, seen.top - 1, seen.cols + 2, seen.rows + 2)
-    if rim == OUT_OF_VIEW or not _in_view(image, lattice, wider):
+    if not _in_view(image, lattice, wider) or inspect_rim(image, lattice, seen) == OUT_OF_VIEW:
         return Miss(Status.CROPPED, "the pattern runs out of the image; show it and its margin")
-    if size == wanted:
-        return Miss(Status.INCOMPLETE, "the white margin round the pattern is covered or missing")
-    return Miss(Status.INCOMPLETE, "part of the pattern is covered, glaring or too faint")
+    return Miss(Status.INCOMPLETE, "part of the pattern or its margin is covered, glaring or faint")

@@ -25,20 +25,25 @@ class GridModel:
     """Fitted to `points` (n, 2), the pixels of the `nodes` (n, 2) of a grid."""
 
     def __init__(
-        self, image_shape: tuple[int, ...], nodes: Floats, points: Floats, start: Floats = _NOTHING
+        self,
+        image_shape: tuple[int, ...],
+        nodes: Floats,
+        points: Floats,
+        weights: Floats,
+        start: Floats = _NOTHING,
     ) -> None:
         height, width = self._image_shape = image_shape
         self._view = ((width - 1) / 2, (height - 1) / 2, (width**2 + height**2) ** 0.5 / 2)
-        self._parameters, self._nodes = start.copy(), nodes
-        self._solved, self._residuals = _fit(self._parameters, self._view, nodes, points)
+        self._parameters = start.copy()
+        self._solved, self._residuals = _fit(self._parameters, self._view, nodes, points, weights)
 
-    def refitted(self, nodes: Floats, points: Floats) -> "GridModel":
+    def refitted(self, nodes: Floats, points: Floats, weights: Floats) -> "GridModel":
         """A fit to other corners of the same grid, started from this one."""
-        return GridModel(self._image_shape, nodes, points, self._parameters)
+        return GridModel(self._image_shape, nodes, points, weights, self._parameters)
 
     def shapes(self, nodes: Floats) -> Floats:
         """Shapes (n, 6, 2). What the fit leaves over at a node's neighbours is added to it."""
-        return _shapes(self._parameters, self._view, nodes, self._nodes, self._residuals)
+        return _shapes(self._parameters, self._view, nodes, self._residuals)
 
     def positions(self, places: Floats) -> Floats:
         """The pixels (n, 2) of any places (u, v), by the fit alone."""
@@ -91,12 +96,16 @@ def _jacobian(p: Floats, u: float, v: float, axis: int, row: Floats) -> None:
 
 @kernel
 def _fit(
-    p: Floats, view: tuple[float, float, float], nodes: Floats, points: Floats
+    p: Floats, view: tuple[float, float, float], nodes: Floats, points: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Gauss-Newton steps on `p`; returns the solved equations and the residuals in pixels."""
+    """Gauss-Newton steps on `p`; returns the solved equations and rows of x and y residual
+    in pixels, u, v and weight.
+    """
     size, unit = len(p), view[2]
     system, row = np.empty((size + 1, size)), np.empty(size)
-    residuals = np.empty((len(nodes), 2))
+    residuals = np.empty((len(nodes), 5))
+    for i in range(len(nodes)):
+        residuals[i, 2], residuals[i, 3], residuals[i, 4] = nodes[i, 0], nodes[i, 1], weights[i]
     settled = False
     for step in range(_MAX_STEPS + 1):
         for i in range(len(nodes)):
@@ -112,7 +121,7 @@ def _fit(
         for i in range(len(nodes)):
             for axis in range(2):
                 _jacobian(p, nodes[i, 0], nodes[i, 1], axis, row)
-                add_equation(system, row, residuals[i, axis] / unit, 1.0)
+                add_equation(system, row, residuals[i, axis] / unit, weights[i])
         if not solve(system):
             break
         settled = True
@@ -124,18 +133,19 @@ def _fit(
 
 @kernel
 def _shapes(
-    p: Floats, view: tuple[float, float, float], nodes: Floats, known: Floats, residuals: Floats
+    p: Floats, view: tuple[float, float, float], nodes: Floats, residuals: Floats
 ) -> Floats:
     shapes, unit = np.empty((len(nodes), 6, 2)), view[2]
     for i in range(len(nodes)):
         u, v = nodes[i, 0], nodes[i, 1]
         weights, left_x, left_y = 1.0, 0.0, 0.0
-        for j in range(len(known)):
-            apart = (known[j, 0] - u) ** 2 + (known[j, 1] - v) ** 2
+        for j in range(len(residuals)):
+            apart = (residuals[j, 2] - u) ** 2 + (residuals[j, 3] - v) ** 2
             if 0 < apart < 2.5:
-                weights += 1 / apart**2
-                left_x += residuals[j, 0] / apart**2
-                left_y += residuals[j, 1] / apart**2
+                weight = residuals[j, 4] / apart**2
+                weights += weight
+                left_x += residuals[j, 0] * weight
+                left_y += residuals[j, 1] * weight
         at = _position(p, u, v)
         east, west = _position(p, u + 0.5, v), _position(p, u - 0.5, v)
         south, north = _position(p, u, v + 0.5), _position(p, u, v - 0.5)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Floats, Mask
+from .arrays import Array, Floats
 from .board import MAX_CORNERS
 from .grid_model import AT, DU, DV, GridModel
 from .jit import kernel
 from .numerics import median, sample
-from .subpixel import ASYMMETRY, CONTRAST, LIKENESS, SHIFT, Window, measure_corners
+from .subpixel import ASYMMETRY, CONTRAST, GREY, LIKENESS, SHIFT, Window, X, Y, measure_corners
 
 _PROBE = Window(squares=0.6, min_px=2.2, max_px=7.0, tolerance_px=0.1)
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
@@ -21,6 +21,8 @@ _MIN_CORNERS = 4
 _MIN_LIKENESS = 0.7
 _MAX_ASYMMETRY = 0.35
 _MIN_BALANCE = 0.4
+_MIN_GLARE = 0.6  # contrasts above a typical corner's grey
+_MAX_GLARE_ASYMMETRY = 0.12
 _MAX_SHIFT = 0.25
 _MIN_RELATIVE_CONTRAST = 0.15
 _MAX_MISPLACEMENT_PX = 0.7
@@ -29,16 +31,17 @@ _CONFIRMED = 100
 
 @dataclass(frozen=True)
 class Lattice:
-    """Confirmed corners: whole-numbered `nodes` (u, v) and their `points` in the image.
+    """Confirmed corners: whole-numbered `nodes` (u, v), and the `model` that places them.
 
     `contrast` is a typical corner's, with the sign that it has at node (0, 0), and `roughness`
-    its asymmetry over its contrast.
+    its asymmetry over its contrast, and `grey` its value. `saturation` is the image's top value.
     """
 
     nodes: Floats
-    points: Floats
     contrast: float
     roughness: float
+    grey: float
+    saturation: float
     model: GridModel
 
 
@@ -67,30 +70,53 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
     """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners."""
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
-    model = GridModel(image.shape, nodes, vertices.reshape(-1, 2))
-    table = _probe(image, model.shapes(nodes))
-    contrasts = table[:, CONTRAST] * parity(nodes)
-    contrast = median(contrasts[table[:, LIKENESS] > _MIN_LIKENESS])
-    tried = np.zeros((2 * _REACH + 1, 2 * _REACH + 1), np.int8)
-    corners = _are_corners(table, nodes, contrast)
-    known, points = nodes[corners], table[corners, :2]
-    if len(known) < max(_MIN_CORNERS, len(nodes) / 2):
+    model = GridModel(image.shape, nodes, vertices.reshape(-1, 2), np.ones(len(nodes)))
+    table = _probe(image, model.shapes(nodes), np.inf)
+    contrast, roughness, grey = _typical(table, nodes)
+    found = _confirmed(table, nodes, contrast, roughness)
+    if len(found) < max(_MIN_CORNERS, len(nodes) / 3):
         return None
-    roughness = median(table[corners, ASYMMETRY]) / abs(contrast)
-    while corners.any():
-        model = model.refitted(known, points)
+    glare = grey + _MIN_GLARE * abs(contrast)
+    tried = np.zeros((2 * _REACH + 1, 2 * _REACH + 1), np.int8)
+    corners = found[:0]
+    while len(found):
+        corners = np.concatenate([corners, found])
+        known, points = corners[:, :2].copy(), corners[:, 2:4].copy()
+        model = model.refitted(known, points, corners[:, 4].copy())
         nodes = _frontier(tried, known)
-        table = _probe(image, model.shapes(nodes))
-        corners = _are_corners(table, nodes, contrast)
-        known = np.concatenate([known, nodes[corners]])
-        points = np.concatenate([points, table[corners, :2]])
-    return Lattice(known, points, contrast, roughness, model)
+        found = _confirmed(_probe(image, model.shapes(nodes), glare), nodes, contrast, roughness)
+    return Lattice(known, contrast, roughness, grey, float(image.max()), model)
+
+
+def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
+    """The lattice of exactly these corners (rows, cols, 2); None unless each one is in place."""
+    nodes, points = Box(0, 0, corners.shape[1], len(corners)).nodes(), corners.reshape(-1, 2)
+    model = GridModel(image.shape, nodes, points, np.ones(len(nodes)))
+    table = _probe(image, model.shapes(nodes), np.inf)
+    contrast, roughness, grey = _typical(table, nodes)
+    found = _confirmed(table, nodes, contrast, roughness)
+    if (
+        len(found) < len(nodes)
+        or np.hypot(*(found[:, 2:4] - points).T).max() > _MAX_MISPLACEMENT_PX
+    ):
+        return None
+    return Lattice(nodes, contrast, roughness, grey, float(image.max()), model)
+
+
+def _typical(table: Floats, nodes: Floats) -> tuple[float, float, float]:
+    likely = table[:, LIKENESS] > _MIN_LIKENESS
+    table = table[likely]
+    roughness = median(np.abs(table[:, ASYMMETRY] / table[:, CONTRAST]))
+    return median(table[:, CONTRAST] * parity(nodes[likely])), roughness, median(table[:, GREY])
 
 
 @kernel
-def _probe(image: Floats, shapes: Floats) -> Floats:
-    """Measure where four squares alternate. On the pattern's rim, the outer two are alike."""
-    grey = np.empty(4)
+def _probe(image: Floats, shapes: Floats, glare: float) -> Floats:
+    """Measure where four squares alternate; on the pattern's rim, the outer two are alike.
+
+    Glare upsets that balance, so places brighter than `glare` need a clean symmetry instead.
+    """
+    grey, balanced = np.empty(4), np.empty(len(shapes), np.bool_)
     for i in range(len(shapes)):
         for square in range(4):
             u, v = (1 if square < 2 else -1), (1 if square % 3 == 0 else -1)
@@ -99,28 +125,40 @@ def _probe(image: Floats, shapes: Floats) -> Floats:
             x, y = shapes[i, AT, 0], shapes[i, AT, 1]
             grey[square] = sample(image, x + 0.3 * dx, y + 0.3 * dy)
             farther = sample(image, x + 0.45 * dx, y + 0.45 * dy)
-            if farther == farther:
+            if not np.isnan(farther):
                 grey[square] = (grey[square] + farther) / 2
         step = abs(grey[0] + grey[2] - grey[1] - grey[3]) / 2
         uneven = (abs(grey[0] - grey[2]) + abs(grey[1] - grey[3])) / 2
-        if not step - uneven > _MIN_BALANCE * step:
+        balanced[i] = step - uneven > _MIN_BALANCE * step
+        if not (balanced[i] or grey[0] + grey[1] + grey[2] + grey[3] > 4 * glare):
             shapes[i, AT, 0] = np.nan
-    return measure_corners(image, shapes, _PROBE)
+    table = measure_corners(image, shapes, _PROBE)
+    for i in range(len(shapes)):
+        if not (
+            balanced[i] or table[i, ASYMMETRY] < _MAX_GLARE_ASYMMETRY * abs(table[i, CONTRAST])
+        ):
+            table[i, LIKENESS] = np.nan
+    return table
 
 
 @kernel
-def _are_corners(table: Floats, nodes: Floats, typical_contrast: float) -> Mask:
-    corners = np.empty(len(table), np.bool_)
+def _confirmed(table: Floats, nodes: Floats, typical_contrast: float, roughness: float) -> Floats:
+    """A row of u, v, x, y and weight for each node that looks like one of this board's corners."""
+    found, count = np.empty((len(table), 5)), 0
     for i in range(len(table)):
         sign = 1 - 2 * (int(nodes[i, 0] + nodes[i, 1]) % 2)
-        contrast = abs(table[i, CONTRAST])
-        corners[i] = (
+        asymmetry = table[i, ASYMMETRY] / abs(table[i, CONTRAST])
+        if (
             sign * table[i, CONTRAST] / typical_contrast > _MIN_RELATIVE_CONTRAST
             and table[i, LIKENESS] > _MIN_LIKENESS
-            and table[i, ASYMMETRY] < _MAX_ASYMMETRY * contrast
+            and asymmetry < _MAX_ASYMMETRY
             and table[i, SHIFT] < _MAX_SHIFT
-        )
-    return corners
+        ):
+            row = found[count]
+            row[0], row[1], row[2], row[3] = nodes[i, 0], nodes[i, 1], table[i, X], table[i, Y]
+            row[4] = 1 / (1 + (asymmetry / (2 * roughness + 0.01)) ** 4)
+            count += 1
+    return found[:count]
 
 
 @kernel
@@ -146,15 +184,3 @@ def _frontier(tried: Array, known: Floats) -> Floats:
                 frontier[count, 0], frontier[count, 1] = u, v
                 count += 1
     return frontier[:count]
-
-
-def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
-    """The lattice of exactly these corners (rows, cols, 2); None unless each one is in place."""
-    nodes, points = Box(0, 0, corners.shape[1], len(corners)).nodes(), corners.reshape(-1, 2)
-    model = GridModel(image.shape, nodes, points)
-    table = _probe(image, model.shapes(nodes))
-    contrast = median(table[:, CONTRAST] * parity(nodes))
-    in_place = np.hypot(*(table[:, :2] - points).T) < _MAX_MISPLACEMENT_PX
-    if not (_are_corners(table, nodes, contrast) & in_place).all():
-        return None
-    return Lattice(nodes, points, contrast, median(table[:, ASYMMETRY]) / abs(contrast), model)

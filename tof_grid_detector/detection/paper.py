@@ -8,13 +8,13 @@ from .board import Board
 from .camera import Camera
 from .clustering import LAMBDA, MU, NEITHER, cluster_by_pca, cluster_by_ransac, mean_orientation
 from .decision import is_corrupted, is_displaced
-from .extent import ENDS, inspect_rim
 from .hough import HoughSpace, intersect
 from .lattice import Box, lattice_of
 from .local_coordinates import LocalCoordinates, dark_centroid
 from .outcome import Grid, Miss
 from .preprocessing import gradients_of, segment, undistortion_for
 from .result import Status
+from .rim import ENDS, inspect_rim
 from .sweep import sweep_for_clusters
 from .timing import stage
 

@@ -22,6 +22,7 @@ _NARROW = Window(squares=0.45, min_px=2.2, max_px=8.0, tolerance_px=0.01)
 _CLEAN_ASYMMETRY = 0.04  # of the contrast; glare shifts such a corner by about 0.1 px
 _CLEAN_NOISE_FACTOR = 3.0
 _MAX_CLEAN_LOPSIDEDNESS = 0.6
+_MIN_CLEAN_CONTRAST = 0.4  # of a typical corner's: glossy black fades unevenly
 _MIN_MEASURED = 0.5  # shares of the board's corners
 _MAX_COVERED = 0.06
 _MAX_UNDER_GLARE = 0.35
@@ -39,11 +40,11 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
     contrast = table[:, CONTRAST] * parity(nodes) * np.sign(lattice.contrast)
     seen = (table[:, LIKENESS] > 0.7) & (table[:, ASYMMETRY] < 0.35 * contrast)
     seen &= table[:, SHIFT] < 0.25
-    clean &= seen
+    clean &= seen & (contrast > _MIN_CLEAN_CONTRAST * abs(lattice.contrast))
     if np.count_nonzero(clean) < _MIN_MEASURED * len(nodes):
         return _incomplete(clean)
     points = np.ascontiguousarray(table[:, :2])
-    model = lattice.model.refitted(nodes[clean], points[clean])
+    model = lattice.model.refitted(nodes[clean], points[clean], np.ones(np.count_nonzero(clean)))
     expected = model.shapes(nodes)[:, AT]
     error = np.hypot(*(points - expected).T)
     typical = median(error[clean])
@@ -90,7 +91,7 @@ def _may_infer(image: Floats, lattice: Lattice, shapes: Floats, seen: Mask) -> b
     x, y = np.rint(shapes[:, AT]).astype(int).T
     grey = image[y, x]
     white = median(grey[seen]) + abs(lattice.contrast)
-    glare = min(white + abs(lattice.contrast), float(image.max()))
+    glare = min(white + abs(lattice.contrast), lattice.saturation)
     return bool(hidden <= _MAX_UNDER_GLARE and grey[~seen].max() >= glare)
 
 

@@ -16,7 +16,11 @@ _MAX_EDGE_PX = 24  # longer edges are found at a coarser level
 _MIN_EDGE_PX = 1.4
 _MAX_STRENGTH_RATIO = 2.5
 _MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
+# The grey step across an edge, over its saddles' strength. Noise on a plain edge is far above.
+_MIN_STEP, _MAX_STEP = 0.3, 5.0
+_CHECK_SPACING_PX = 3.0
 _MIN_EDGES = 6
+_MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals; 0.25 for a square
 _MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
 
 
@@ -100,16 +104,23 @@ def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
     twist = right_x * (saddles[a, HXX] * dx + saddles[a, HXY] * dy)
     twist += right_y * (saddles[a, HXY] * dx + saddles[a, HYY] * dy)
     side = 1 if twist > 0 else -1
+    strength = min(saddles[a, STRENGTH], saddles[b, STRENGTH])
     weakest, strongest, first, middle, last = np.inf, 0.0, 0.0, 0.0, 0.0
     for quarter in (2, 1, 3):
         px, py = x + dx * quarter / 4, y + dy * quarter / 4
         right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
         left = sample(image, px - 0.7 * right_x, py - 0.7 * right_y)
         step = side * (right - left)
-        if not step > 0.3 * min(saddles[a, STRENGTH], saddles[b, STRENGTH]):
+        if not _MIN_STEP * strength < step < _MAX_STEP * strength:
             return 0
         weakest, strongest = min(weakest, step), max(strongest, step)
         middle, first, last = first, last, (right + left) / 2
+    for check in range(int(length / _CHECK_SPACING_PX) if length > 3 * _CHECK_SPACING_PX else 0):
+        along = 0.2 + 0.6 * (check + 0.5) / int(length / _CHECK_SPACING_PX)
+        px, py = x + dx * along, y + dy * along
+        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
+        if not side * (right - sample(image, px - 0.7 * right_x, py - 0.7 * right_y)) > weakest / 2:
+            return 0
     start, end = sample(image, x, y), sample(image, x + dx, y + dy)
     # A knight's move also crosses an edge half way, but through one black and one white square.
     level = abs(last - first - (end - start) * 0.6) < 0.6 * strongest
@@ -147,7 +158,9 @@ def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
     for k in range(2):
         skew += (saddles[a, k] + saddles[c, k] - saddles[b, k] - saddles[d, k]) ** 2
         diagonals += (saddles[a, k] - saddles[c, k]) ** 2 + (saddles[b, k] - saddles[d, k]) ** 2
-    return skew < _MAX_SKEW**2 * diagonals / 2
+    area = (saddles[c, X] - saddles[a, X]) * (saddles[d, Y] - saddles[b, Y])
+    area = (area - (saddles[c, Y] - saddles[a, Y]) * (saddles[d, X] - saddles[b, X])) / 2
+    return bool(skew < _MAX_SKEW**2 * diagonals / 2 and abs(area) > _MIN_FULLNESS * diagonals)
 
 
 @kernel

@@ -11,15 +11,17 @@ X, Y, HXX, HXY, HYY, STRENGTH = range(6)
 
 _BORDER_PX = 2
 _MAX_STEP_PX = 1.0
-_MIN_STRENGTH = 1e-4  # of the image's usual range: below this is rounding error
-_NOISE_FACTOR = 4.0  # times the response's lower quartile, in strength
+_MAX_OFFSET = 4.0  # in strengths: a corner is as grey as its surroundings, unlike a ridge
+_MIN_STRENGTH = 1e-3  # of the image's usual range
+_NOISE_FACTOR = 6.0  # times the response's lower quartile, in strength
 _NOISE_SAMPLES = 512
 _NEIGHBOURHOOD = np.ones((3, 3), np.uint8)
 
 
 def smooth(image: Floats) -> Floats:
-    """The lightest blur that steadies second derivatives; 2 px squares survive it."""
-    return cv2.GaussianBlur(image, (3, 3), 0.6, borderType=cv2.BORDER_REPLICATE)
+    """Without slopes of light, which move saddles, and with a blur that 2 px squares survive."""
+    light = cv2.blur(image, (7, 7), borderType=cv2.BORDER_REPLICATE)
+    return cv2.GaussianBlur(image - light, (3, 3), 0.6, borderType=cv2.BORDER_REPLICATE)
 
 
 @kernel
@@ -70,6 +72,8 @@ def _stationary_peaks(image: Floats, response: Floats, needed: Floats) -> Floats
                 continue
             if peak == response[y, x - 1] or peak == response[y - 1, x]:
                 continue  # a plateau counts once
+            if image[y, x] ** 2 > _MAX_OFFSET**2 * peak:
+                continue
             gx = gy = 0.0
             for k in range(-1, 2):
                 gx += (image[y + k, x + 1] - image[y + k, x - 1]) * (2 - abs(k)) / 8

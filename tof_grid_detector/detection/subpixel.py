@@ -17,8 +17,8 @@ from .numerics import is_inside, solve
 # CONTRAST: half of white minus black, positive if the squares towards +u+v and -u-v are white.
 # LIKENESS: correlation of the window's symmetric part with an ideal corner.
 # ASYMMETRY: RMS of the rest, after the lighting is taken out. LOPSIDEDNESS: the same, before.
-# SHIFT: how far the corner is from where it was expected, in squares.
-X, Y, CONTRAST, LIKENESS, ASYMMETRY, LOPSIDEDNESS, SHIFT = range(7)
+# SHIFT: how far the corner is from where it was expected, in squares. GREY: the value there.
+X, Y, CONTRAST, LIKENESS, ASYMMETRY, LOPSIDEDNESS, SHIFT, GREY = range(8)
 
 _MAX_RADIUS_PX = 24
 _MAX_SHIFT = 0.45
@@ -27,7 +27,7 @@ _EDGE_BLUR_PX = 1.5
 
 
 class Window(NamedTuple):
-    """Half-width in squares, kept between two lengths in pixels, and the step that ends a search."""
+    """Half-width in squares, kept between two lengths in pixels, and the step that is small."""
 
     squares: float
     min_px: float
@@ -38,7 +38,7 @@ class Window(NamedTuple):
 @kernel
 def measure_corners(image: Floats, shapes: Floats, window: Window) -> Floats:
     """A row of measurements for each of the grid model's shapes; all NaN where there is none."""
-    table = np.full((len(shapes), 7), np.nan)
+    table = np.full((len(shapes), 8), np.nan)
     side = 2 * _MAX_RADIUS_PX + 4
     patch = np.empty((5, side, side), np.float32)
     pairs = np.empty((5, side * side // 2), np.float32)
@@ -184,7 +184,7 @@ def _compare_halves(
         even, even2 = even + weight * mean, even2 + weight * mean**2
         both, odd2 = both + weight * expected * mean, odd2 + weight * odd**2
     both, ideal2 = both - ideal * even / total, ideal2 - ideal**2 / total
-    result[CONTRAST] = both / ideal2
+    result[CONTRAST], result[GREY] = both / ideal2, middle
     result[LIKENESS] = abs(both) / np.sqrt(ideal2 * (even2 - even**2 / total))
     result[ASYMMETRY] = result[LOPSIDEDNESS] = np.sqrt(odd2 / total)
 
