@@ -44,6 +44,8 @@ def test_however_an_editor_saved_it(load, encoding, newline):
     "text",
     [
         ROS.replace("  ", "\t"),
+        ROS.replace("  ", "   ").replace("   ", "\t", 1),
+        f"```yaml\n{ROS}```\n",
         ROS.replace(" ", "\N{NO-BREAK SPACE}"),
         ROS.replace("-0.8", "\N{MINUS SIGN}0.8"),
         f"%YAML:1.0\n{ROS}",

@@ -58,12 +58,21 @@ def test_folders_as_people_name_them(tmp_path, amplitude, distance, kind):
 
 
 def test_other_files_of_a_frame_are_not_frames(tmp_path):
-    for name in ["1_ir", "1_grey_ir", "1_color", "1_confidence", "1_depth_color", "1_overlay", "._1_ir", "notes"]:
-        save(tmp_path / f"{name}.png", 7 if name == "1_ir" else 0)
+    for name in ("ir", "grey_ir", "color", "confidence", "depth_color", "overlay"):
+        save(tmp_path / f"1_{name}.png", 7 if name == "ir" else 0)
+    save(tmp_path / "._1_ir.png", 0)
+    save(tmp_path / "notes.png", 0)
     assert values(read(tmp_path)[0]) == [(7, None)]
     tof, colour = open_inputs([tmp_path], InputOptions(), several=True)
     assert "notes.png are not used" in tof.summary
     assert (tof.recognised, colour.recognised, colour.total) == (True, False, 1)
+
+
+def test_a_word_in_a_name_by_chance_hides_no_frame(tmp_path):
+    for value, name in enumerate(["3ab4.png", "4cd5.png", "5ef6.png"]):
+        save(tmp_path / name, value)
+    assert values(read(tmp_path)[0]) == [(0, None), (1, None), (2, None)]
+    assert values(read(save(tmp_path / "close_range.png", 9))[0]) == [(9, None)]
 
 
 def test_chosen_files_bring_their_distance_and_calibration(tmp_path):

@@ -148,7 +148,7 @@ def test_damaged_image_files(tmp_path_factory, suffix, data):
 @settings(max_examples=300)
 @given(
     mutations(
-        b"image_width: 4\nimage_height: 4\nK: {rows: 3, cols: 3, data: [1,0,2,0,1,2,0,0,1]}\nD: [0,0,0,0]"
+        b"width: 4\nheight: 4\nK: {rows: 3, cols: 3, data: [1,0,2,0,1,2,0,0,1]}\nD: [0,0,0,0]"
     )
 )
 def test_damaged_camera_files(tmp_path_factory, data):

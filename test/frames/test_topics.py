@@ -81,7 +81,7 @@ def test_a_rig_with_a_colour_camera(choose):
     topics += under("/webcam", "image_raw image_rect image_mono camera_info")
     with pytest.raises(ValueError, match=r"several cameras \(/left, /right\).*--namespace"):
         choose(topics)
-    with pytest.raises(ValueError, match="no camera top; the choices .* /left, /right, /webcam"):
+    with pytest.raises(ValueError, match=r"no camera top; the choices .* /left, /right, /webcam"):
         choose(topics, namespaces=("top",))
     assert choose(topics, namespaces=("right",))[0].lead == "/right/intensity/image_raw"
     left, right, webcam = choose(topics, several=True)

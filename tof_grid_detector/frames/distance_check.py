@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -16,14 +16,15 @@ _MIN_SAMPLES = 2
 # Beyond what range errors of real cameras reach, which are a few centimetres.
 _SCALE_TOLERANCE = 0.05
 _OFFSET_TOLERANCE_M = 0.05
-# Without a calibration, focal lengths are estimated from these many views, and trusted less.
+# Without a calibration, a rough one is made when this many views have been seen.
 _VIEWS_TO_ESTIMATE_AT = (8, 24, 72)
-_ESTIMATED_SCALE_TOLERANCE = 0.15
-_MAX_FOCAL_UNCERTAINTY = 0.02
+_VIEWS_TO_ESTIMATE_FROM = 12
+_ESTIMATED_SCALE_TOLERANCE = 0.3
+_MAX_UNCERTAINTY = 0.02
+_BRIEFLY = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-6)
 _FIELDS_OF_VIEW_DEG = (8.0, 150.0)
-_VIEWS_FOR_KIND = 3
-_FAR_BETTER = 0.6  # of the misfit
-_LEAST_MISFIT_M = 0.004
+_VIEWS_FOR_KIND = 4
+_SPOT = np.array([(x, y) for x in (-0.2, 0, 0.2) for y in (-0.2, 0, 0.2)]) + 0.5  # in a square
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,31 +71,30 @@ class DistanceCheck:
     @property
     def advice(self) -> str | None:
         if self._judged[0] != self._seen:
-            placed = [view.placed_m for view in self._views if view.placed_m is not None]
-            if placed:
-                advice = self._judge(placed, _SCALE_TOLERANCE)
+            if self._views[0].placed_m is not None:
+                advice = self._judge(list(self._views), _SCALE_TOLERANCE)
             else:
                 advice = self._estimated_advice or self._judge_field_of_view()
             self._judged = (self._seen, advice)
         return self._judged[1]
 
-    def _judge(self, placed_m: list[Floats], tolerance: float) -> str | None:
-        measured = [view.measured_m for view in self._views]
+    def _judge(self, views: list[_View], tolerance: float) -> str | None:
+        measured = [view.measured_m for view in views]
+        placed_m = [view.placed_m for view in views if view.placed_m is not None]
         by_kind = {
             "radial": [np.linalg.norm(points, axis=1) for points in placed_m],
             "z": [points[:, 2] for points in placed_m],
         }
         kind, advice = self._kind, []
         other = "z" if kind == "radial" else "radial"
-        if len(measured) >= _VIEWS_FOR_KIND:
-            misfit, other_misfit = (_misfit(measured, by_kind[k]) for k in (kind, other))
-            if misfit > _LEAST_MISFIT_M and other_misfit < _FAR_BETTER * misfit:
-                advice.append(
-                    f"the distances fit the board far better as {other} than as {kind} "
-                    f"({other_misfit * 1000:.1f} mm against {misfit * 1000:.1f} mm): set the "
-                    f"distance kind to {other}"
-                )
-                kind = other
+        if len(measured) >= _VIEWS_FOR_KIND and _fits_far_better(
+            measured, by_kind[other], by_kind[kind]
+        ):
+            advice.append(
+                f"the distances fit the board far better as {other} than as {kind}, so flat "
+                f"things will look curved: set the distance kind to {other}"
+            )
+            kind = other
         pairs = list(zip(measured, by_kind[kind], strict=True))
         ratio = float(np.median([np.median(got / due) for got, due in pairs]))
         excess_m = float(np.median([np.median(got - due) for got, due in pairs]))
@@ -127,22 +127,30 @@ class DistanceCheck:
 
     def _judge_uncalibrated(self) -> str | None:
         """Judge by poses from a rough calibration, if the views are varied enough for one."""
+        views = list(self._views)[:: math.ceil(len(self._views) / _VIEWS_TO_ESTIMATE_FROM)]
         pattern = self._board.points_m.astype(np.float32)
-        corners = [view.corners.astype(np.float32) for view in self._views]
+        corners = [view.corners.astype(np.float32) for view in views]
         flags = cv2.CALIB_FIX_K3 | cv2.CALIB_ZERO_TANGENT_DIST | cv2.CALIB_FIX_ASPECT_RATIO
         try:
             residual_px, matrix, _, turns, shifts, sigmas, *_ = cv2.calibrateCameraExtended(
-                [pattern] * len(corners), corners, self._size, np.eye(3), np.zeros(5), flags=flags
+                [pattern] * len(views),
+                corners,
+                self._size,
+                np.eye(3),
+                np.zeros(5),
+                flags=flags,
+                criteria=_BRIEFLY,
             )
         except cv2.error:
             return None
-        if not (residual_px < 0.5 and 0 < sigmas[1, 0] < _MAX_FOCAL_UNCERTAINTY * matrix[1, 1]):
+        uncertainty = sigmas[1:4].max() / matrix[1, 1]  # of the focal length and the centre
+        if not (residual_px < 0.5 and 0 < uncertainty < _MAX_UNCERTAINTY):
             return None
-        placed_m = [
-            view.on_board_m @ cv2.Rodrigues(turn)[0].T + shift.ravel()
-            for view, turn, shift in zip(self._views, turns, shifts, strict=True)
+        placed = [
+            replace(view, placed_m=view.on_board_m @ cv2.Rodrigues(turn)[0].T + shift.ravel())
+            for view, turn, shift in zip(views, turns, shifts, strict=True)
         ]
-        return self._judge(placed_m, _ESTIMATED_SCALE_TOLERANCE)
+        return self._judge(placed, _ESTIMATED_SCALE_TOLERANCE)
 
 
 def _moved(before: Floats, after: Floats) -> float:
@@ -158,28 +166,43 @@ def _square_px(corners: Floats, board: Board) -> float:
 
 
 def _sample(board: Board, frame: Frame, distance_m: Floats, detection: Detection) -> _View | None:
-    def middles(points: Floats) -> Floats:
-        grid = points.reshape(board.rows, board.cols, -1)
-        sums: Floats = grid[:-1, :-1] + grid[:-1, 1:] + grid[1:, :-1] + grid[1:, 1:]
-        return sums.reshape(-1, points.shape[1]) / 4
+    def spots(points: Floats) -> Floats:
+        """Places (square, spot, axis) around the middle of each square."""
+        grid = points.reshape(board.rows, board.cols, 1, -1)
+        u, v = _SPOT[:, :1], _SPOT[:, 1:]
+        along_rows = (1 - u) * grid[:, :-1] + u * grid[:, 1:]
+        places: Floats = (1 - v) * along_rows[:-1] + v * along_rows[1:]
+        return places.reshape(-1, len(_SPOT), points.shape[1])
 
     last_pixel = np.array(distance_m.shape[::-1]) - 1
-    x, y = np.clip(np.rint(middles(detection.corners)), 0, last_pixel).astype(int).T
+    x, y = np.clip(np.rint(spots(detection.corners)), 0, last_pixel).astype(int).T
     is_odd = np.indices((board.rows - 1, board.cols - 1)).sum(axis=0).ravel() % 2 == 1
-    brightness = frame.amplitude[y, x].astype(float)
+    brightness = np.median(frame.amplitude[y, x], axis=0)
     is_white = is_odd == (np.median(brightness[is_odd]) > np.median(brightness[~is_odd]))
-    usable = is_white & (distance_m[y, x] > 0)
+    measured_m = np.median(distance_m[y, x], axis=0).astype(float)
+    usable = is_white & (measured_m > 0)
     if np.count_nonzero(usable) < _MIN_SAMPLES:
         return None
-    on_board_m, pose = middles(board.points_m)[usable], detection.pose
+    on_board_m, pose = spots(board.points_m).mean(axis=1)[usable], detection.pose
     placed_m = None if pose is None else on_board_m @ pose.rotation.T + pose.translation_m
-    return _View(detection.corners, on_board_m, distance_m[y, x][usable].astype(float), placed_m)
+    return _View(detection.corners, on_board_m, measured_m[usable], placed_m)
 
 
-def _misfit(measured_m: list[Floats], expected_m: list[Floats]) -> float:
-    """The typical error that is left when each view may have a scale of its own."""
-    errors = [
-        np.abs(got / np.median(got / due) - due).mean()
-        for got, due in zip(measured_m, expected_m, strict=True)
-    ]
-    return float(np.median(errors))
+def _fits_far_better(measured_m: list[Floats], other_m: list[Floats], own_m: list[Floats]) -> bool:
+    """Whether the errors across each board follow the difference between the two kinds.
+
+    Their slope against that difference is 0 for the own kind and 1 for the other. Each view has
+    a scale of its own, so that neither a wrong scale nor a range error counts.
+    """
+    products, squares = np.zeros((2, len(measured_m)))
+    for view, (measured, other, own) in enumerate(zip(measured_m, other_m, own_m, strict=True)):
+        difference, error = np.log(other / own), np.log(measured / own)
+        difference -= difference.mean()
+        products[view], squares[view] = difference @ error, difference @ difference
+    if not squares.sum() > 0:
+        return False
+    slope = products.sum() / squares.sum()
+    # Few views, or one that outweighs the rest, understate their own scatter.
+    scatter = (products - slope * squares) / np.maximum(1 - squares / squares.sum(), 1e-9)
+    uncertainty = np.linalg.norm(scatter) / squares.sum()
+    return bool(slope > 0.65 and slope > (3 + 12 / len(squares)) * uncertainty)

@@ -29,21 +29,20 @@ def folder_inputs(
         [file for file in files if file.content == content]
         for content in ("amplitude", None, "colour")
     )
-    leads = amplitudes or unnamed or colours
+    if len(unnamed) > len(amplitudes):  # a few names may hold a telling word by chance
+        amplitudes, unnamed = amplitudes + unnamed, []
+    leads = amplitudes or colours
     if not leads:
         raise ValueError(
-            f"{folder} has no amplitude images, only ones like {files[0].path.name}; the pattern "
-            "shows only in the amplitude, named as in 0001_ir.png"
+            f"{folder} has no amplitude images, only ones like {files[0].path.name}; name "
+            "amplitude images as in 0001_ir.png, or give the files themselves"
         )
-    # Colour pictures come from another lens, so neither distance nor a camera file suits them.
-    plain = replace(options, use_distance=False, use_camera=False)
-    own = plain if leads is colours and len(colours) < len(files) else options
-    inputs = [_image_input(folder, leads, files, own)]
-    if amplitudes and unnamed:
+    inputs = [_image_input(folder, leads, files, options)]
+    if unnamed:
         ignored = f"; {len(unnamed)} images such as {unnamed[0].path.name} are not used"
         inputs[0] = replace(inputs[0], summary=inputs[0].summary + ignored)
     if several and colours and leads is not colours:
-        colour = _image_input(folder, colours, files, plain)
+        colour = _image_input(folder, colours, files, options)
         inputs.append(replace(colour, name=f"{colour.name}_colour"))
     return inputs
 
@@ -55,12 +54,10 @@ def loose_image_input(paths: Sequence[Path], options: InputOptions) -> CameraInp
     leads = [file for file in chosen if file.content == "amplitude"] or [
         file for file in chosen if file.content not in (*DISTANCE_CONTENTS, "other")
     ]
-    if not leads and len(paths) > 1:
-        raise ValueError(f"{paths[0]} and the rest are not amplitude images; give those instead")
-    if leads and all(file.content == "colour" for file in leads):
-        options = replace(options, use_distance=False, use_camera=False)
-    beside = [file for file in list_images(folder) if file not in chosen or leads]
+    beside = list_images(folder) if leads else []
     found = _image_input(folder, leads or chosen, beside, options)
+    if not leads:
+        found = replace(found, summary=f"{found.summary}, taken as amplitude despite their names")
     return replace(found, path=paths[0]) if len(paths) == 1 else found
 
 
@@ -83,6 +80,9 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
 def _image_input(
     folder: Path, leads: list[NamedFile], beside: list[NamedFile], options: InputOptions
 ) -> CameraInput:
+    if leads[0].content == "colour" and any(file.content != "colour" for file in beside):
+        # They come from another lens than the folder's distance images and camera file.
+        options = replace(options, use_distance=False, use_camera=False)
     frames = by_frame(leads)
     ranged = [f for f in beside if f.content in DISTANCE_CONTENTS and options.use_distance]
     distances = {key: file for key, file in by_frame(ranged).items() if key in frames}
@@ -117,7 +117,10 @@ def _image_input(
         profile=profile,
         total=len(frames),
         summary=summary + (f", calibration {camera_file}" if camera else ""),
-        files=(*(file.path for file in leads + beside), *filter(None, [camera_file])),
+        files=(
+            *(file.path for file in (*leads, *distances.values())),
+            *filter(None, [camera_file]),
+        ),
         frames=partial(_frames, readers, warnings),
         recognised=bool(distances) or leads[0].content == "amplitude",
     )

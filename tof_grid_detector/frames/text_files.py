@@ -50,7 +50,9 @@ _Loader.add_multi_constructor(
 def read_yaml(path: str | Path) -> Any:
     """The first document that holds anything."""
     try:
-        text = re.sub(r"(?m)^\s*?%YAML.*$", "", read_text(path)).expandtabs(2)
+        text = re.sub(r"(?m)^ *(%YAML|```).*$", "", read_text(path))
+        # YAML forbids the tab that an editor puts in place of one level of indentation.
+        text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=\w+:)", text)), default=2))
         # Old versions of OpenCV write `rows:3`, which YAML takes for one word.
         text = re.sub(r"\b(rows|cols|dt|data):(?=\S)", r"\1: ", text)
         return next((found for found in yaml.load_all(text, _Loader) if found is not None), None)
