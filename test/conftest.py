@@ -61,6 +61,24 @@ def pytest_runtest_makereport(item):
             report.longrepr = f"skipped although --require-ros was given: {reason}"
 
 
+def plain_module(parent, file, **location):
+    """Keep launch_testing's plug-in to its folder: it imports by base name, and ours repeat."""
+    if Path(file).parent != TESTS / "launch_files":
+        return pytest.Module.from_parent(parent, **location)
+    return None
+
+
+if hasattr(pytest, "version_tuple"):
+
+    def pytest_pycollect_makemodule(module_path, parent):
+        return plain_module(parent, module_path, path=module_path)
+
+else:  # Humble's pytest 6
+
+    def pytest_pycollect_makemodule(path, parent):
+        return plain_module(parent, path, fspath=path)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ros"):
         problem = import_problem("rclpy", "tof_grid_detector.msg")

@@ -118,12 +118,13 @@ build_package() {
     export_paths
     quietly python -m colcon build --paths source --merge-install --symlink-install \
         --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python"
-    # Links to the folders rather than to each file, so that a new file needs no build.
-    local folder
-    for folder in config launch; do
-        rm -rf "$prefix/share/tof_grid_detector/$folder"
-        ln -s "$root/$folder" "$prefix/share/tof_grid_detector/$folder"
-    done
+}
+
+# A new launch or configuration file needs a link, but no build.
+link_resources() {
+    local share=$prefix/share/tof_grid_detector
+    rm -rf "$share"/{config,launch}
+    cp -rs "$root"/{config,launch} "$share"
 }
 
 prepend() {
@@ -172,6 +173,7 @@ enter_environment() {
     refresh install_libraries "${requirements[@]}" "$recipes/adapt.py"
     if [[ $ros != none ]]; then
         refresh build_package "$root"/{CMakeLists.txt,package.xml,cmake/*,msg/*.msg}
+        refresh link_resources <(echo "$root"/{config,launch}/*.*)
     fi
     export_paths
 }
