@@ -45,6 +45,8 @@ def solved_by_mrcal(folder, size, focal, names):
     command = [program, *options.split(), *(f"{name}/*.png" for name in names)]
     run = subprocess.run(command, cwd=folder, env=SYSTEM, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+    worst_px = re.findall(r"Worst residual.*: ([\d.]+) pixels", run.stdout + run.stderr)[-1]
+    assert float(worst_px) < 0.3
     return [ast.literal_eval(path.read_text()) for path in sorted(folder.glob("*.cameramodel"))]
 
 
@@ -81,8 +83,8 @@ def test_mrcal_finds_the_same_camera_from_corners_vnl(single_calibration, tmp_pa
     assert lines[0] == "# filename x y level" and len(lines) == 1 + 19 * 35
     [model] = solved_by_mrcal(folder, (176, 144), 250, ["camera"])
     ours = single_calibration.cameras[0].lens.values
-    assert model["intrinsics"][:4] == pytest.approx(ours[:4], abs=0.05)
-    assert model["intrinsics"][4] == pytest.approx(ours[4], abs=0.001)
+    assert model["intrinsics"][:4] == pytest.approx(ours[:4], abs=0.1)
+    assert model["intrinsics"][4] == pytest.approx(ours[4], abs=0.002)
 
 
 def test_mrcal_finds_the_rig_although_the_board_is_symmetric(

@@ -50,7 +50,7 @@ def test_exact_corners_give_the_exact_lens():
     assert pytest.approx(sr4000().D, abs=1e-4) == fit.lens.camera.D
 
 
-def test_reaches_the_same_minimum_as_opencv():
+def test_agrees_with_opencv():
     seen = views(LENSES["kinect"], 20, noise_px=0.005)
     fit = fit_intrinsics(seen, BOARD, "plumb_bob")
     assert fit.lens.terms[4:] == ("k1", "k2", "p1", "p2", "k3")
@@ -61,13 +61,13 @@ def test_reaches_the_same_minimum_as_opencv():
         None,
         None,
     )
-    assert np.sqrt(np.mean(fit.errors_px**2)) == pytest.approx(residual, rel=1e-3)
-    assert pytest.approx(matrix, abs=0.02) == fit.lens.camera.K
+    assert np.sqrt(np.mean(fit.errors_px**2)) == pytest.approx(residual, rel=2e-3)
+    assert pytest.approx(matrix, abs=0.05) == fit.lens.camera.K
 
 
-@pytest.mark.parametrize(("noise_px", "terms"), [(0.02, ("k1", "p1", "p2")), (0.3, ("k1",))])
+@pytest.mark.parametrize(("noise_px", "terms"), [(0.02, ("k1", "p1", "p2")), (0.4, ("k1",))])
 def test_a_plain_lens_gets_no_more_terms_than_the_views_can_measure(noise_px, terms):
-    fit = fit_intrinsics(views(lens(320, 240, 55, k1=-0.1), 15, noise_px=noise_px), BOARD)
+    fit = fit_intrinsics(views(lens(320, 240, 55, k1=-0.1), 10, noise_px=noise_px), BOARD)
     assert (fit.lens.model, fit.lens.terms[4:]) == ("plumb_bob", terms)
 
 
@@ -91,10 +91,17 @@ def test_the_uncertainty_matches_the_errors_made():
     truth = sr4000()
     scores = []
     for seed in range(8):
-        fit = fit_intrinsics(views(truth, 12, seed, noise_px=0.05), BOARD, "plumb_bob")
+        fit = calibrated(views(truth, 12, seed, noise_px=0.05)).cameras[0]
         errors = fit.lens.values[:4] - truth.K[[0, 1, 0, 1], [0, 1, 2, 2]]
         scores += list(errors / [fit.sigmas[term] for term in ("fx", "fy", "cx", "cy")])
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_noisy_views_count_for_less():
+    seen = views(sr4000(), 20, noise_px=0.01)
+    fit = fit_intrinsics([shaken(one, 0.04) for one in seen[:5]] + seen[5:], BOARD)
+    weights = fit.bundle.members[0].weights
+    assert fit.used.all() and weights[:5].max() < weights[5:].min() / 2
 
 
 def test_outlying_views_are_left_out():

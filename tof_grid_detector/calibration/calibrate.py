@@ -6,7 +6,7 @@ import numpy as np
 
 from ..detection import Camera
 from .bundle import Adjustment, Bundle
-from .intrinsics import Intrinsics, fit_intrinsics, lens_sigmas, posed, with_usual_terms
+from .intrinsics import Intrinsics, fit_intrinsics, lens_sigmas, noise_px, posed, with_usual_terms
 from .links import Sighting
 from .range_error import NoRangeError, RangeFit, fit_range_error
 from .result import Calibration, CameraCalibration, Placement, ViewFit, rms_px
@@ -28,16 +28,20 @@ def calibrate(selection: Selection, model: str = "auto") -> Calibration:
     views = [[m[camera] for m in moments if camera in m] for camera in range(len(names))]
     alone = [_fit_alone(selection, camera, own, model) for camera, own in enumerate(views)]
     usable = {
-        view: Sighting(view, pose)
-        for own, fit in zip(views, alone, strict=True)
-        for view, pose, used in zip(own, fit.poses, fit.used, strict=True)
-        if used
+        view: Sighting(view, pose, noise)
+        for fit in alone
+        for view, pose, noise in zip(
+            fit.bundle.members[0].views,
+            fit.bundle.poses,
+            noise_px(fit.errors_px[fit.used]),
+            strict=True,
+        )
     }
     sightings = [{c: usable[v] for c, v in moment.items() if v in usable} for moment in moments]
     if len(names) > 1:
         bundle = adjust_rig([moment for moment in sightings if moment], alone, board, names)
     else:
-        bundle = posed(list(usable), board, alone[0].lens)
+        bundle = alone[0].bundle
     adjustment = Adjustment(with_usual_terms(bundle))
     matched = {s.view for moment in sightings if len(moment) > 1 for s in moment.values()}
 

@@ -24,7 +24,7 @@ _CANDIDATES = {
 _HANDICAP = {"plumb_bob": 1.0, "rational_polynomial": 1.05, "equidistant": 1.05}
 _WIDE_HALF_DIAGONAL = 0.55  # in focal lengths; plumb_bob fits any narrower lens
 _USUAL_TERMS = ("k1", "k2", "p1", "p2")
-_USUAL_DECENTRING = 0.001  # the size of p1 and p2 in ordinary lenses
+_USUAL_DECENTRING = 0.002  # the size of p1 and p2 in ordinary lenses
 _FOCAL_LENGTHS_IN_DIAGONALS = (0.35, 0.7, 1.4, 3.0)
 _VIEWS_FOR_A_FIRST_GUESS = 16
 OUTLIER_IN_MEDIANS = 3.0
@@ -33,13 +33,12 @@ NEVER_AN_OUTLIER_PX = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Intrinsics:
-    """A lens, and under it the pose and error of every view, those left out too."""
+    """A lens, and under it the error of every view, those left out too."""
 
     lens: Lens
-    sigmas: dict[str, float]
-    poses: Floats
     errors_px: Floats
     used: Mask
+    bundle: Bundle  # of the used views
 
 
 def fit_intrinsics(views: Sequence[View], board: Board, model: str = "auto") -> Intrinsics:
@@ -55,14 +54,24 @@ def fit_intrinsics(views: Sequence[View], board: Board, model: str = "auto") -> 
         require_enough_views(int(used.sum()), outliers=int((~used).sum()))
         require_tilt(everything.poses[used])
         fit = _best_model(_only(everything, used), model)
-        lens = fit.members[0].lens
-        everything = posed(views, board, lens)
+        everything = posed(views, board, fit.members[0].lens)
         used = _inliers(everything)
         if (used == fitted_on).all():
             break
-    sigmas = lens_sigmas(Adjustment(with_usual_terms(fit)))[0]
-    require_precision(lens, sigmas)
-    return Intrinsics(lens, sigmas, everything.poses, _errors_px(everything), fitted_on)
+    # The weights so far came from the errors under an earlier lens.
+    final = Adjustment(_only(everything, fitted_on)).solved()
+    if not final.members[0].lens.is_invertible():
+        final = fit
+    lens = final.members[0].lens
+    require_precision(lens, lens_sigmas(Adjustment(with_usual_terms(final)))[0])
+    everything = posed(views, board, lens)
+    return Intrinsics(lens, _errors_px(everything), fitted_on, final)
+
+
+def noise_px(errors_px: Floats) -> Floats:
+    """Each view's noise, to weigh it by. A dim or distant board is noisier than a close one; but
+    a view that happens to fit very well must not rule the rest."""
+    return np.asarray(np.hypot(errors_px, max(float(np.median(errors_px)) / 2, 1e-3)))
 
 
 def posed(views: Sequence[View], board: Board, lens: Lens) -> Bundle:
@@ -128,7 +137,8 @@ def _inliers(bundle: Bundle) -> Mask:
 def _only(bundle: Bundle, used: Mask) -> Bundle:
     member = bundle.members[0]
     views = [view for view, keep in zip(member.views, used, strict=True) if keep]
-    member = Member(member.lens, member.mount, views, np.arange(len(views)), np.ones(len(views)))
+    noise = noise_px(_errors_px(bundle)[used])
+    member = Member(member.lens, member.mount, views, np.arange(len(views)), noise.min() / noise)
     return Bundle(bundle.board, [member], bundle.poses[used])
 
 

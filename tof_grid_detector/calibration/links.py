@@ -20,10 +20,11 @@ _MOST_VIEWS_TO_TRY = 40
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A view, and the board's pose in that camera's own frame."""
+    """A view, the board's pose in that camera's own frame, and the noise in its corners."""
 
     view: View
     pose: Floats
+    noise_px: float
 
 
 Sightings = Mapping[int, Sighting]  # of one moment, by camera number

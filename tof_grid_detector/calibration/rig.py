@@ -1,6 +1,7 @@
 """A rig's mounts and lenses, adjusted together with every pose of the board."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..detection import Board
 from ..detection.arrays import Floats
 from .bundle import Adjustment, Bundle, Member
 from .intrinsics import NEVER_AN_OUTLIER_PX, OUTLIER_IN_MEDIANS, Intrinsics
-from .links import Sighting, Sightings, chain, disagreement, possible_turns
+from .links import Sightings, chain, disagreement, possible_turns
 from .views import corner_orders
 
 WELL_SHARED_VIEWS = 6
@@ -29,9 +30,8 @@ def adjust_rig(
         groups = list(moments)
         mounts = chain(groups, board, names)
     groups = [part for group in groups for part in _in_one_order(group, mounts, board)]
-    noise_px = [max(float(np.median(fit.errors_px[fit.used])), 1e-3) for fit in alone]
     for _ in range(6):
-        bundle = Adjustment(_bundle(groups, alone, mounts, noise_px, board)).solved()
+        bundle = Adjustment(_bundle(groups, alone, mounts, board)).solved()
         outliers = _outliers(bundle, groups)
         if not outliers:
             break
@@ -65,7 +65,7 @@ def _in_one_order(moment: Sightings, mounts: Sequence[Floats], board: Board) -> 
         turn = int(misfits.argmin())
         if misfits[turn] < 1:
             view = sighting.view.reordered(corner_orders(board)[turn])
-            together[camera] = Sighting(view, poses[turn])
+            together[camera] = replace(sighting, view=view, pose=poses[turn])
         else:
             others[camera] = sighting
     return [together, *(_in_one_order(others, mounts, board) if others else [])]
@@ -75,15 +75,14 @@ def _bundle(
     groups: Sequence[Sightings],
     alone: Sequence[Intrinsics],
     mounts: Sequence[Floats],
-    noise_px: Sequence[float],
     board: Board,
 ) -> Bundle:
     members = []
+    least_noise_px = min(sighting.noise_px for group in groups for sighting in group.values())
     for camera, fit in enumerate(alone):
         indices = np.array([index for index, group in enumerate(groups) if camera in group])
         views = [groups[index][camera].view for index in indices]
-        # A colour camera's pixels are finer and noisier, so each camera counts by its own noise.
-        weights = np.full(len(views), min(noise_px) / noise_px[camera])
+        weights = least_noise_px / np.array([groups[index][camera].noise_px for index in indices])
         members.append(Member(fit.lens, mounts[camera], views, indices, weights))
     poses = [np.linalg.inv(mounts[min(group)]) @ group[min(group)].pose for group in groups]
     return Bundle(board, members, np.stack(poses))

@@ -1,0 +1,193 @@
+"""`tof-grid calibrate` on simulated recordings, through the real readers and detector."""
+
+import json
+import math
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+from calibration_bags import driver_messages, four_camera_rig, held_out_range_errors_m, range_set
+from calibration_views import BOARD, mount_error
+from driver_bags import write_ros1, write_ros2
+from driver_messages import image
+from scipy.spatial.transform import Rotation
+
+from tof_grid_detector.calibration.rig_file import load_rig
+from tof_grid_detector.cli.main import main
+from tof_grid_detector.frames.camera_file import load_camera
+from tof_grid_detector.simulation import Sensor, Tour, capture, lens, rig, rig_scenes, sr4000
+
+OPTIONS = ["--board", "7x5", "--square", "0.06"]
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def calibrate(*words, status=0):
+        arguments = [*OPTIONS, "--out", tmp_path / "out"]
+        assert main(["calibrate", *map(str, [*arguments, *words])]) == status
+        printed = capsys.readouterr()
+        return printed.out + printed.err
+
+    return calibrate
+
+
+@pytest.fixture(scope="module")
+def tour():
+    """On these poses, cv2.calibrateCamera settles 5 px off the centre without a first guess."""
+    poses = Tour(BOARD, sr4000(), seed=0)
+    return [capture(poses.scene(n * poses.step_s), Sensor(sr4000()), n) for n in range(20)]
+
+
+@pytest.fixture(scope="module")
+def bag(tour, tmp_path_factory):
+    return write_ros1(tmp_path_factory.mktemp("bag") / "tour.bag", driver_messages(tour))
+
+
+@pytest.fixture(scope="module")
+def pair():
+    sensors = rig([Sensor(sr4000()), Sensor(lens(400, 300, 55, k1=0.05), kind="colour")])
+    scenes = list(rig_scenes(BOARD, sensors, 24))
+    return sensors, [[capture(scene, s, n) for n, scene in enumerate(scenes)] for s in sensors]
+
+
+def summary(tmp_path):
+    return json.loads((tmp_path / "out" / "calibration.json").read_text())["cameras"]
+
+
+def write_folder(folder, shots, pattern="{:04d}.png"):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, shot in shots:
+        picture = shot.amplitude if shot.bgr is None else shot.bgr
+        cv2.imwrite(str(folder / pattern.format(number)), picture)
+    return folder
+
+
+def rig_errors(tmp_path, sensors):
+    members = load_rig(tmp_path / "out" / "rig.yaml")
+    return np.array(
+        [
+            mount_error(Rotation.from_quat(m.rotation_xyzw).as_matrix(), m.translation_m, s.mount)
+            for m, s in zip(members, sensors, strict=True)
+        ]
+    ).max(axis=0)
+
+
+def test_a_stock_driver_bag_gives_the_true_camera(run, bag, tmp_path):
+    printed = run(bag)
+    names = "calibration.json camera.yaml corners.vnl range_correction.yaml report.html"
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == names.split()
+    found = load_camera(tmp_path / "out" / "camera.yaml")
+    assert np.diag(found.K) == pytest.approx(np.diag(sr4000().K), rel=0.003)
+    assert found.K[:2, 2] == pytest.approx(sr4000().K[:2, 2], abs=0.6)
+    assert summary(tmp_path)[0]["residual_px"] < 0.05
+    assert f"fx {found.K[0, 0]:.2f} ± " in printed
+
+
+def test_a_four_camera_rig_with_a_symmetric_board(run, tmp_path):
+    sensors, bags = four_camera_rig(tmp_path)
+    assert "a rig of cam0, cam1, cam2, cam3, as the bags were recorded at the same" in run(*bags)
+    degrees, mm = rig_errors(tmp_path, sensors)
+    assert degrees < 0.15 and mm < 5
+
+
+def test_a_planted_range_error_is_cut_on_other_views(run, tmp_path):
+    sensor, recorded = range_set(tmp_path)
+    run(recorded)
+    before, after = held_out_range_errors_m(sensor, tmp_path / "out")
+    assert math.sqrt(np.mean(before**2)) > 0.018
+    assert np.abs(after).max() < 0.003
+
+
+def test_one_bag_with_a_tof_and_a_colour_camera_on_another_clock(run, pair, tmp_path):
+    sensors, (tof, colour) = pair
+    messages = driver_messages(tof, "/a_tof") + [
+        ("/rgb/image_raw", image(shot.amplitude, stamp_s=100.03 + number))
+        for number, shot in enumerate(colour)
+    ]
+    messages.sort(key=lambda item: item[1].header.stamp.sec)
+    both = write_ros2(tmp_path / "both", messages)
+    assert "cannot place rgb in the rig: no views" in run(both, "--max-gap", "0.01", status=1)
+    assert not (tmp_path / "out").exists()
+    run(both)
+    degrees, mm = rig_errors(tmp_path, sensors)
+    assert degrees < 0.3 and mm < 5
+    assert [camera["range"] is None for camera in summary(tmp_path)] == [False, True]
+    run(both, "--one-camera", "--overwrite")
+    assert [camera["name"] for camera in summary(tmp_path)] == ["a_tof"]
+    assert not (tmp_path / "out" / "rig.yaml").exists()
+
+
+def test_folders_are_a_rig_only_when_told_and_match_by_frame_number(run, pair, tmp_path):
+    sensors, (tof, colour) = pair
+    folders = [
+        write_folder(tmp_path / "tof <1>", enumerate(tof)),
+        write_folder(tmp_path / "webcam", list(enumerate(colour))[3:], "shot-{}.png"),
+    ]
+    assert "add --one-camera to pool their views, or --rig" in run(*folders, status=1)
+    assert "is 400x300, and earlier ones are 176x144" in run(*folders, "--one-camera", status=1)
+    run(*folders, "--rig", "--exclude", "tof_1/0005")
+    degrees, mm = rig_errors(tmp_path, sensors)
+    assert degrees < 0.3 and mm < 5
+    assert "0005" not in [view["name"] for view in summary(tmp_path)[0]["views"]]
+
+
+def test_bags_recorded_one_after_another_are_one_camera(run, tour, tmp_path):
+    first = write_ros1(tmp_path / "monday.bag", driver_messages(tour[:10]))
+    second = write_ros1(tmp_path / "tuesday.bag", driver_messages(tour[10:], start_s=500))
+    printed = run(first, second, "--exclude", "1:*2,1:*3", "2:00000[01]")
+    assert "calibrating one camera" in printed
+    names = {view["name"] for view in summary(tmp_path)[0]["views"]}
+    assert len(names) > 12 and not names & {"1:000002", "1:000003", "2:000000", "2:000001"}
+
+
+def test_sessions_of_a_rig_are_joined_by_namespace(run, pair, tmp_path):
+    tof = pair[1][0]
+    bags = [
+        write_ros1(
+            tmp_path / f"{side}_{n}.bag", driver_messages(tof[n::2], f"/{side}", 100 * n + 1)
+        )
+        for n in (0, 1)
+        for side in ("left", "right")
+    ]
+    run(*bags)
+    left, right = summary(tmp_path)
+    assert (left["name"], right["name"]) == ("left", "right")
+    assert right["rig"]["shared_views"]["left"] == left["views_used"] > 12
+
+
+def test_an_earlier_calibration_stays_unless_a_new_one_replaces_it(run, bag, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "camera.yaml").write_text("earlier")
+    assert "add --overwrite" in run(bag, status=1)
+    assert "too few views" in run(bag, "--overwrite", "--exclude", "*", status=1)
+    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
+
+
+def test_no_board_at_all_says_why(run, bag):
+    printed = run(bag, "--board", "8x6", status=1)
+    assert "board found in 0 of 20" in printed and "7x5" in printed
+
+
+def test_zero_stamps_cannot_make_a_rig(run, tour, tmp_path):
+    messages = [("/intensity/image_raw16", image(shot.amplitude, stamp_s=0)) for shot in tour[:3]]
+    first = write_ros1(tmp_path / "a.bag", messages)
+    assert "zero stamps" in run(first, shutil.copy(first, tmp_path / "b.bag"), "--rig", status=1)
+
+
+def test_mistakes_in_the_arguments_are_named(run, bag, tour, tmp_path):
+    folder = write_folder(tmp_path / "images", enumerate(tour[:2]))
+    assert "--rig needs two cameras" in run(bag, "--rig", status=1)
+    assert "cannot be mixed" in run(bag, folder, "--rig", status=1)
+    assert "given twice" in run(bag, folder, bag, "--one-camera", status=1)
+    assert "--max-gap must be" in run(bag, "--max-gap", "nan", status=1)
+    assert "--exclude 99 matches no view" in run(bag, "--exclude", "99", status=1)
+
+
+def test_a_bag_of_the_stock_driver_that_others_rendered(run, shared_data, tmp_path):
+    run(shared_data / "files" / "swissranger-images.bag")
+    found = load_camera(tmp_path / "out" / "camera.yaml")
+    truth = load_camera(shared_data / "sim-near" / "camera.yaml")
+    assert np.diag(found.K) == pytest.approx(np.diag(truth.K), rel=0.003)
+    assert np.linalg.norm(found.K[:2, 2] - truth.K[:2, 2]) < 0.6
+    assert summary(tmp_path)[0]["residual_px"] < 0.05
