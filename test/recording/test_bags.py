@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 import yaml
@@ -31,6 +32,7 @@ from tof_grid_detector.frames.input_options import InputOptions
 from tof_grid_detector.frames.inputs import open_inputs
 from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
 from tof_grid_detector.recording.recorder import Recorder
+from tof_grid_detector.simulation import sample
 
 
 @pytest.fixture(scope="module")
@@ -214,13 +216,32 @@ def test_a_discarded_bag_is_gone(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_ros_1_bag_of_snapshots_is_kept_and_detects_the_same(shared_data, tmp_path):
-    def corners(source, name, *flags):
-        assert main(["detect", str(source), "--json", str(tmp_path / name), *flags]) == 0
-        return [json.loads(line)["corners"] for line in (tmp_path / name).read_text().splitlines()]
+def detected_twice(source, folder):
+    """The corners of the boards in an input, and those found again in its recording."""
 
-    flags = "--board", "7x5", "--square", "0.06", "--record", str(tmp_path / "bag")
-    first = corners(shared_data / "files" / "swissranger-images.bag", "first.jsonl", *flags)
-    again = corners(tmp_path / "bag", "again.jsonl")
-    assert len(again) >= 36
-    assert all(board and board in first for board in again)
+    def corners(*arguments):
+        assert main(["detect", *map(str, arguments), "--json", str(folder / "out.jsonl")]) == 0
+        lines = map(json.loads, (folder / "out.jsonl").read_text().splitlines())
+        return [line["corners"] for line in lines if line["found"]]
+
+    first = corners(source, "--board", "7x5", "--square", "0.06", "--record", folder / "bag")
+    return first, corners(folder / "bag")
+
+
+def test_a_folder_of_pictures_is_kept_and_detects_the_same(tmp_path):
+    (tmp_path / "in").mkdir()
+    for seed in range(3):
+        shot = sample("plain", seed, board=BOARD, camera=CAMERA)
+        millimetres = np.nan_to_num(shot.distance_m * 1000).astype("u2")
+        cv2.imwrite(str(tmp_path / "in" / f"{seed}_ir.png"), shot.amplitude)
+        cv2.imwrite(str(tmp_path / "in" / f"{seed}_depth.png"), millimetres)
+    first, again = detected_twice(tmp_path / "in", tmp_path)
+    assert len(first) == 3
+    assert again == first
+
+
+@pytest.mark.parametrize(("name", "least"), [("images", 36), ("cloud", 4)])
+def test_a_ros_1_bag_of_snapshots_is_kept_and_detects_the_same(shared_data, tmp_path, name, least):
+    first, again = detected_twice(shared_data / "files" / f"swissranger-{name}.bag", tmp_path)
+    assert len(again) >= least
+    assert all(board in first for board in again)

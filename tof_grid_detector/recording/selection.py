@@ -63,9 +63,10 @@ class Selector:
             self._undone = None
         if keep_all:
             yield sighting
+            self.state = "keeping every board"
         else:
             yield from self._new_among(resting)
-        self.state = self._state_of(sighting)
+            self.state = self._state_of(sighting)
 
     def leftovers(self) -> Iterator[Sighting]:
         """At the end of a stream, the snapshots that were too few to be recognised as such."""
