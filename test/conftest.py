@@ -9,7 +9,7 @@ import hypothesis
 import pytest
 
 TESTS = Path(__file__).resolve().parent
-sys.path.append(str(TESTS / "support"))
+sys.path += [str(TESTS / "support"), str(TESTS.parent / "scripts")]
 
 from ros_isolation import isolated_domain  # noqa: E402
 

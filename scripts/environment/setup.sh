@@ -115,7 +115,6 @@ build_package() {
     cd "$venv/workspace" || exit
     # Not built in place: CMake refuses NumPy's headers when they lie inside the source folder.
     ln -s "$root"/{CMakeLists.txt,package.xml,cmake,config,launch,msg,tof_grid_detector} source
-    export_paths
     quietly python -m colcon build --paths source --merge-install --symlink-install \
         --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python"
 }
@@ -129,19 +128,6 @@ link_resources() {
 
 prepend() {
     [[ :${!1:-}: == *:"$2":* ]] || export "$1=$2${!1:+:${!1}}"
-}
-
-export_paths() {
-    export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
-    [[ $ros != none ]] || return 0
-    if [[ $ros != sourced ]]; then
-        export ROS_DISTRO=$ros ROS_VERSION=2
-        prepend AMENT_PREFIX_PATH "$venv"
-        prepend CMAKE_PREFIX_PATH "$venv"
-    fi
-    prepend PATH "$prefix/bin"
-    prepend AMENT_PREFIX_PATH "$prefix"
-    prepend LD_LIBRARY_PATH "$prefix/lib"
 }
 
 # Runs a step unless it has already succeeded with the same files, in the same place.
@@ -161,7 +147,8 @@ refresh() {
     ) 9>"$venv.lock" >&2
 }
 
-enter_environment() {
+# The libraries and ROS, without this package.
+enter_underlay() {
     choose_environment
     prefix=$venv/workspace/install
     # The wheels restart Python with their libraries in reach, unless they find this mark.
@@ -171,9 +158,20 @@ enter_environment() {
         unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
     fi
     refresh install_libraries "${requirements[@]}" "$recipes/adapt.py"
-    if [[ $ros != none ]]; then
-        refresh build_package "$root"/{CMakeLists.txt,package.xml,cmake/*,msg/*.msg}
-        refresh link_resources <(echo "$root"/{config,launch}/*.*)
+    export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
+    if [[ $ros != none && $ros != sourced ]]; then
+        export ROS_DISTRO=$ros ROS_VERSION=2
+        prepend AMENT_PREFIX_PATH "$venv"
+        prepend CMAKE_PREFIX_PATH "$venv"
     fi
-    export_paths
+}
+
+enter_environment() {
+    enter_underlay
+    [[ $ros != none ]] || return 0
+    refresh build_package "$root"/{CMakeLists.txt,package.xml,cmake/*,msg/*.msg}
+    refresh link_resources <(echo "$root"/{config,launch}/*.*)
+    prepend PATH "$prefix/bin"
+    prepend AMENT_PREFIX_PATH "$prefix"
+    prepend LD_LIBRARY_PATH "$prefix/lib"
 }

@@ -1,10 +1,11 @@
-"""Keep each test's ROS traffic on loopback, and away from every other test's."""
+"""Keep the ROS traffic of a demo or test on loopback, and away from every other's."""
 
 import contextlib
 import itertools
 import os
 import socket
 import tempfile
+from collections.abc import Iterator
 from unittest import mock
 
 # Higher domains use ports in Linux's ephemeral range; users' own systems mostly have low ones.
@@ -16,10 +17,10 @@ _turn = itertools.count(os.getpid())
 
 
 @contextlib.contextmanager
-def isolated_domain():
+def isolated_domain() -> Iterator[int]:
     """Claim a ROS domain, and set the environment so that this process and its children use it.
 
-    The claim is a bound loopback port: other test runs see it, and it ends with the process.
+    The claim is a bound loopback port: other processes see it, and it ends with the process.
     """
     start = next(_turn) % len(DOMAINS)
     with socket.socket() as claim, tempfile.TemporaryDirectory() as logs:
@@ -28,7 +29,7 @@ def isolated_domain():
                 claim.bind(("127.0.0.1", FIRST_CLAIM_PORT + domain))
                 break
         else:
-            raise RuntimeError("every ROS domain is held by another test")
+            raise RuntimeError("every ROS domain is held by another demo or test")
         environment = {
             "ROS_DOMAIN_ID": str(domain),
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
