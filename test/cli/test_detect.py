@@ -99,6 +99,15 @@ def test_counting_squares_instead_of_corners_is_answered_with_the_size_seen(inpu
     assert "7x4" in capsys.readouterr().out
 
 
+def test_a_board_that_is_blank_in_infrared_gets_the_hint_about_ink(inputs, capsys):
+    for seed in range(3):
+        shot = sample("blank", seed)
+        np.save(f"{seed}_ir.npy", shot.amplitude)
+        np.save(f"{seed}_distance.npy", shot.distance_m)
+    lines_of("0_ir.npy", "1_ir.npy", "2_ir.npy", *BOARD)
+    assert "laser" in capsys.readouterr().out
+
+
 def test_a_wrong_modulation_frequency_is_pointed_out(inputs, capsys):
     lines_of("in.bag", *BOARD, "--modulation-mhz", "15")
     assert "modulation frequency" in capsys.readouterr().err

@@ -159,6 +159,15 @@ def test_a_split_bag_with_good_stale_broken_or_no_metadata(tmp_path, suffix):
     assert f"{names[0]} is missing" in damage and f"{names[-1]} is empty" in damage
 
 
+def test_separate_recordings_in_one_folder_are_not_taken_for_a_split_bag(tmp_path):
+    write_ros1(tmp_path / "left_2024-05-01-10-00-00_0.bag", MESSAGES[:2])
+    write_ros1(tmp_path / "left_2024-05-01-10-01-00_1.bag.active", MESSAGES[2:4])
+    assert read(tmp_path) == ([0, 1, 2, 3], "")
+    write_ros1(tmp_path / "right.bag", MESSAGES[:2])
+    with pytest.raises(ValueError, match=r"separate recordings .*right\.bag"):
+        Bag(tmp_path)
+
+
 def test_unpacking_stops_at_the_limits(tmp_path, monkeypatch):
     black = [("/ir", image(np.zeros((2000, 2000), np.uint8)))]
     monkeypatch.setattr(bag_module, "MAX_RECORD_BYTES", 1 << 20)

@@ -1,6 +1,9 @@
 """Find chequerboards in time-of-flight recordings, and calibrate cameras from them."""
 
 import argparse
+import atexit
+import errno
+import gc
 import importlib
 import io
 import os
@@ -21,6 +24,11 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        # Loading numba makes a great many lasting objects; searching them for cycles, over and
+        # over and once more at exit, is a good part of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be valid text
@@ -40,8 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         say("error: out of memory; try --jobs 1, or smaller images")
     except OSError as error:
-        has_parts = error.filename and error.strerror
-        say(f"error: {error.filename}: {error.strerror}" if has_parts else f"error: {error}")
+        place = f"{error.filename}: " if error.filename else ""
+        cure = "; free some, or write to another disk" if error.errno == errno.ENOSPC else ""
+        say(f"error: {place}{error.strerror or error}{cure}")
     except ValueError as error:
         say(f"error: {error}")
     return 1

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ..detection import Detection
 from ..frames.distance_check import DistanceCheck
 from ..frames.frame import Frame
+from ..frames.input_options import Loader
 from ..pipeline import Pipeline, WrongSizeError
 from .options import Source
 from .terminal import Reporter
@@ -62,12 +63,12 @@ def _results(
     source: Source, jobs: int, reporter: Reporter
 ) -> Generator[tuple[Frame, Detection], None, None]:
     check, count = DistanceCheck(source.pipeline.board), 0
-    frames = source.input.frames(reporter)
-    with closing(in_order(partial(_attempt, source.pipeline), frames, jobs)) as outcomes:
+    loaders = source.input.loaders(reporter)
+    with closing(in_order(partial(_attempt, source.pipeline), loaders, jobs)) as outcomes:
         for outcome in outcomes:
-            if isinstance(outcome, WrongSizeError) and not count:
-                raise outcome
-            if isinstance(outcome, ValueError):
+            if isinstance(outcome, Exception):
+                if source.input.total == 1 or (isinstance(outcome, WrongSizeError) and not count):
+                    raise outcome
                 reporter(f"left out a frame: {outcome}")
                 continue
             for note in outcome[0].notes:
@@ -81,10 +82,10 @@ def _results(
         reporter(f"{source.input.path}: {check.advice}")
 
 
-def _attempt(pipeline: Pipeline, frame: Frame) -> tuple[Frame, Detection] | ValueError:
+def _attempt(pipeline: Pipeline, load: Loader) -> tuple[Frame, Detection] | Exception:
     try:
-        return pipeline.process(frame)
-    except ValueError as error:
+        return pipeline.process(load())
+    except (ValueError, OSError) as error:
         return error
 
 

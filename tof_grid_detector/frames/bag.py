@@ -107,6 +107,12 @@ class Bag:
             # A recorder that died may not have listed its last file.
             series = {_series(name) for name in listed}
             present = {name: path for name, path in present.items() if _series(name) in series}
+        elif len({_series(name) for name in present}) > 1:
+            # Read as one, two cameras on the same topics would pass for one camera.
+            raise ValueError(
+                f"{self.path} holds separate recordings ({', '.join(list(present)[:5])}); give "
+                "each file as an input of its own"
+            )
         # A file may be there both packed and unpacked.
         return [
             path
@@ -186,7 +192,8 @@ class Bag:
 
 def _series(name: str) -> str:
     """What the files of one split bag have in common."""
-    return re.sub(r"(_\d+)?\.(mcap|db3|bag)(\.zstd)?$", "", name)
+    ending = r"(\d{4}(-\d\d){5})?(_\d+)?\.(mcap|db3|bag|bag\.active)(\.zstd?)?$"  # ROS 1 dates each
+    return re.sub(ending, "", name.lower())
 
 
 def _unreadable(message: BagMessage, error: Exception) -> ValueError:

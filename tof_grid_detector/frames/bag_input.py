@@ -9,7 +9,7 @@ from pathlib import Path
 from .bag import Bag
 from .decoding import decode_frame
 from .frame import Frame
-from .input_options import CameraInput, InputOptions, Report
+from .input_options import CameraInput, InputOptions, Loader, Report
 from .pairing import MessageSet, Pairer
 from .topics import CameraTopics, choose_cameras
 
@@ -24,7 +24,7 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
             total=bag.topics[camera.lead].count if camera.lead in bag.topics else 0,
             summary=_summary(camera),
             files=(*bag.paths, bag.path / "metadata.yaml"),
-            frames=partial(_frames, bag, camera, options.use_distance),
+            loaders=partial(_loaders, bag, camera, options.use_distance),
             board=bag.description.board if bag.description else None,
             camera=camera.camera,
             recognised=camera.recognised,
@@ -38,18 +38,20 @@ def _summary(camera: CameraTopics) -> str:
     return f"sensor {sensor} on {', '.join(camera.topics.values())}"
 
 
-def _frames(bag: Bag, camera: CameraTopics, use_distance: bool, report: Report) -> Iterator[Frame]:
+def _loaders(
+    bag: Bag, camera: CameraTopics, use_distance: bool, report: Report
+) -> Iterator[Loader]:
     for index, sources in enumerate(_message_sets(bag, camera, report)):
-        try:
-            frame = decode_frame(sources, camera.profile, f"{index:06d}")
-        except ValueError as error:
-            report(f"left out a frame: {error}")
-            continue
-        if not use_distance:  # a cloud brings its own
-            frame = replace(frame, distance_m=None, points_m=None)
-        yield replace(frame, camera=camera.camera) if camera.camera else frame
+        yield partial(_load, sources, camera, use_distance, f"{index:06d}")
     for damage in bag.damage:
         report(damage)
+
+
+def _load(sources: MessageSet, camera: CameraTopics, use_distance: bool, name: str) -> Frame:
+    frame = decode_frame(sources, camera.profile, name)
+    if not use_distance:  # a cloud brings its own
+        frame = replace(frame, distance_m=None, points_m=None)
+    return replace(frame, camera=camera.camera) if camera.camera else frame
 
 
 def _message_sets(bag: Bag, camera: CameraTopics, report: Report) -> Iterator[MessageSet]:

@@ -12,12 +12,13 @@ from ..detection.arrays import Floats
 from .frame import Frame
 
 _MAX_VIEWS = 24
+_THINNING = 8  # with that many in hand, only one view in so many is worth its time
 _MIN_SAMPLES = 2
 # Beyond what range errors of real cameras reach, which are a few centimetres.
 _SCALE_TOLERANCE = 0.05
 _OFFSET_TOLERANCE_M = 0.05
 # Without a calibration, a rough one is made when this many views have been seen.
-_VIEWS_TO_ESTIMATE_AT = (8, 24, 72)
+_VIEWS_TO_ESTIMATE_AT = (8, 24, 48)
 _VIEWS_TO_ESTIMATE_FROM = 12
 _ESTIMATED_SCALE_TOLERANCE = 0.3
 _MAX_UNCERTAINTY = 0.02
@@ -44,7 +45,7 @@ class DistanceCheck:
         self._board = board
         self._setup: tuple[object, ...] = ()
         self._views: deque[_View] = deque(maxlen=_MAX_VIEWS)
-        self._seen = 0
+        self._seen = self._offered = 0
         self._kind, self._size = "radial", (0, 0)
         self._judged: tuple[int, str | None] = (0, None)
         self._estimated_advice: str | None = None
@@ -60,6 +61,9 @@ class DistanceCheck:
             self._seen, self._judged, self._estimated_advice = 0, (0, None), None
         if self._views and _moved(self._views[-1].corners, detection.corners) < 1:
             return  # a board that is held still repeats its range error, and would prove nothing
+        self._offered += 1
+        if len(self._views) == _MAX_VIEWS and self._offered % _THINNING:
+            return
         view = _sample(self._board, frame, frame.distance_m, detection)
         if view is None:
             return

@@ -1,7 +1,7 @@
 """Image files and .dat exports as streams of frames."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from .decoding import noting, with_distance
 from .folder_layout import NamedFile, by_frame, list_images, name_file, visible_files
 from .frame import Frame
 from .image_files import read_image, read_pixels
-from .input_options import CameraInput, InputOptions, Report
+from .input_options import CameraInput, InputOptions, Loader, Report
 from .name_words import DISTANCE_CONTENTS
 from .sensors import PROFILES, SensorProfile
 
@@ -73,7 +73,7 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
         total=len(files),
         summary="Mesa .dat export, with a point for each pixel",
         files=tuple(files),
-        frames=partial(_frames, [partial(read, file) for file in files], []),
+        loaders=partial(_loaders, [partial(read, file) for file in files], []),
     )
 
 
@@ -106,7 +106,7 @@ def _image_input(
         with noting(warnings, str(folder), "a calibration"):
             camera = load_camera(camera_file)
 
-    readers = [
+    loaders: list[Loader] = [
         partial(_read, lead, distances.get(key), profile, camera, camera_file)
         for key, lead in frames.items()
     ]
@@ -121,7 +121,7 @@ def _image_input(
             *(file.path for file in (*leads, *distances.values())),
             *filter(None, [camera_file]),
         ),
-        frames=partial(_frames, readers, warnings),
+        loaders=partial(_loaders, loaders, warnings),
         recognised=bool(distances) or leads[0].content == "amplitude",
     )
 
@@ -157,17 +157,7 @@ def _read(
     return replace(frame, camera=camera, notes=tuple(notes))
 
 
-def _frames(
-    readers: Sequence[Callable[[], Frame]], warnings: list[str], report: Report
-) -> Iterator[Frame]:
+def _loaders(loaders: list[Loader], warnings: list[str], report: Report) -> Iterator[Loader]:
     for warning in warnings:
         report(warning)
-    for read in readers:
-        try:
-            frame = read()
-        except (ValueError, OSError) as error:
-            if len(readers) == 1:
-                raise
-            report(f"left out a frame: {error}")
-            continue
-        yield frame
+    return iter(loaders)

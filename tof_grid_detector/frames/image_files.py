@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def read_pixels(path: str | Path) -> Array:
 
 def _decode_npy(data: bytes) -> Array:
     stream = io.BytesIO(data)
-    npy = np.lib.format
+    npy: Any = np.lib.format  # typed only in some releases
     try:
         major, _ = npy.read_magic(stream)
         read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0

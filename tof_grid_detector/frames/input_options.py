@@ -9,6 +9,7 @@ from .frame import Frame
 from .sensors import SensorOverrides, SensorProfile
 
 Report = Callable[[str], None]
+Loader = Callable[[], Frame]  # raises ValueError or OSError for a bad frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,10 @@ class InputOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class CameraInput:
-    """One camera's frames in one input. `frames` starts afresh, and reports what it leaves out."""
+    """One camera's frames in one input.
+
+    `loaders` starts afresh and reports any damage. Each loader decodes one frame, on any thread.
+    """
 
     name: str
     path: Path
@@ -31,7 +35,19 @@ class CameraInput:
     total: int
     summary: str
     files: tuple[Path, ...]
-    frames: Callable[[Report], Iterator[Frame]]
+    loaders: Callable[[Report], Iterator[Loader]]
     board: Board | None = None  # as recorded
     camera: Camera | None = None  # a camera file that was in use when it was recorded
     recognised: bool = True  # False for what may be an ordinary camera
+
+    def frames(self, report: Report) -> Iterator[Frame]:
+        """The frames that can be decoded, on this thread."""
+        for load in self.loaders(report):
+            try:
+                frame = load()
+            except (ValueError, OSError) as error:
+                if self.total == 1:
+                    raise
+                report(f"left out a frame: {error}")
+                continue
+            yield frame
