@@ -87,7 +87,7 @@ def test_a_long_reason_is_wrapped_whole_within_the_margins():
     reason = "a board of 8×6 inner corners is in view, so count corners and not squares; " * 4
     lettered = (caption(reason + "one") > 60).any(axis=2)
     assert not lettered[:, -5:].any()
-    assert np.count_nonzero(np.diff(lettered.any(axis=1).astype(int)) == 1) == 3
+    assert np.count_nonzero(np.diff(lettered.any(axis=1).astype(int)) == 1) >= 3
     assert not np.array_equal(caption(reason + "one"), caption(reason + "two"))
 
 

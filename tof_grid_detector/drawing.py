@@ -131,9 +131,8 @@ def _draw_coverage(picture: Array, progress: "Progress", scale: Floats) -> None:
     empty = cv2.resize(
         (~progress.cells).astype(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST
     )
-    tinted = cv2.transform(
-        picture, np.column_stack([0.86 * np.eye(3), 0.14 * np.array(_UNCOVERED)])
-    )
+    tints = 0.86 * np.arange(256)[:, None, None] + 0.14 * np.array(_UNCOVERED)
+    tinted = cv2.LUT(picture, tints.astype(np.uint8))
     cv2.copyTo(tinted, empty, picture)
     layer = picture.copy()
     for view in progress.views:
@@ -169,7 +168,7 @@ def _write_progress(caption: Array, progress: "Progress") -> None:
     top += _LINE_HEIGHT + 8
     for place, (label, share) in enumerate(shares.items()):
         left = _MARGIN + place * (_WIDTH // 3)
-        _put(caption, label, left, line + 1, _FONT_SCALE, _TEXT)
+        _put(caption, label, left, line + 2, _FONT_SCALE, _TEXT)
         left += _text_width(label, _FONT_SCALE) + _MARGIN
         bar = caption[top : top + 12, left : left + 120]
         bar[:] = _DIM
@@ -183,23 +182,33 @@ def _write(caption: Array, text: str, first_line: int, max_lines: int, colour: C
     text = unicodedata.normalize("NFKD", text.translate(_SPELLINGS))
     text = text.encode("ascii", "ignore").decode()  # all that OpenCV 4 can draw
     room = caption.shape[1] - 2 * _MARGIN
-    for scale in (_FONT_SCALE, 0.47, 0.4):
+    for scale, pitch in (_FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6):
+        fitting = int(max_lines / pitch)
         letters = math.ceil(len(text) * room / max(1, _text_width(text, scale))) or 1
         lines = textwrap.wrap(text, letters)
         while any(_text_width(line, scale) > room for line in lines):
             letters -= 1
             lines = textwrap.wrap(text, letters)
-        if len(lines) <= max_lines:
+        if len(lines) <= fitting:
             break
     else:
-        lines[max_lines - 1 :] = [lines[max_lines - 1][:-3] + "..."]
-    for number, line in enumerate(lines, first_line):
-        _put(caption, line, _MARGIN, number, scale, colour)
+        lines[fitting - 1 :] = [lines[fitting - 1][:-3] + "..."]
+    for number, line in enumerate(lines, 1):
+        _put(caption, line, _MARGIN, first_line + number * pitch, scale, colour)
 
 
-def _put(caption: Array, text: str, left: int, line: int, scale: float, colour: Colour) -> None:
+def _put(
+    caption: Array, text: str, left: int, lines_down: float, scale: float, colour: Colour
+) -> None:
     cv2.putText(
-        caption, text, (left, (line + 1) * _LINE_HEIGHT), _FONT, scale, colour, 1, cv2.LINE_AA
+        caption,
+        text,
+        (left, round(lines_down * _LINE_HEIGHT)),
+        _FONT,
+        scale,
+        colour,
+        1,
+        cv2.LINE_AA,
     )
 
 

@@ -97,7 +97,7 @@ class Coverage:
             return "Hold the whole board still in front of the camera."
         least = min(image, distance, tilt)
         if least == 1:
-            return f"Show the board in {ENOUGH_BOARDS - self.count} more poses, of any kind."
+            return f"Go on with poses of any kind, until there are {ENOUGH_BOARDS}."
         if tilt == least:
             side = _FAR_SIDES[int(self._tilts.argmin())]
             return f"Tilt the board more: turn its {side} edge in the image away from the camera."
