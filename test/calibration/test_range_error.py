@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration_views import BOARD, calibrated, poses, rendered, rendered_views
+from calibration_views import BOARD, calibrated, poses, rendered, rendered_views, shaken
 
 from tof_grid_detector.calibration.views import view_of
 from tof_grid_detector.simulation import RangeError, Sensor, sr4000
@@ -45,7 +45,7 @@ def test_a_planted_error_is_measured_and_taken_out_of_new_views(kind):
     assert fit.wiggle_m == pytest.approx(0.01, abs=0.002)
     assert fit.black_minus_white_m == pytest.approx(0.012, abs=0.002)
     assert fit.rms_m(fit.samples.error_m) > 0.018 and fit.rms_m(fit.held_out_m) < 0.002
-    assert not camera.warnings
+    assert not fit.warnings
     assert errors_on_new_views(sensor, fit.correction).max() < 0.003
 
 
@@ -71,6 +71,14 @@ def test_radial_range_taken_for_z_is_pointed_out(seen):
 def test_a_wrong_scale_is_pointed_out(seen):
     warnings = calibrated(changed(seen, lambda s: {"distance_m": s.distance_m * 2})).warnings
     assert any("is 2.0" in text and "check --square" in text for text in warnings)
+
+
+def test_a_loose_focal_length_is_pointed_out_as_range_uncertainty():
+    noisy = rendered_views(Sensor(sr4000()), 15)
+    camera = calibrated([shaken(view, 0.15, n + 50) for n, view in enumerate(noisy)]).cameras[0]
+    fit = camera.range_fit
+    assert abs(fit.correction.offset_m) < 3 * fit.offset_sigma_m
+    assert any("may do more harm than good" in text for text in camera.warnings)
 
 
 def test_black_squares_without_distance_cost_only_their_term(seen):

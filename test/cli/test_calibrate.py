@@ -84,6 +84,16 @@ def test_a_stock_driver_bag_gives_the_true_camera(run, bag, tmp_path):
     assert f"fx {found.K[0, 0]:.2f} ± " in printed
 
 
+def test_a_bag_that_we_recorded_needs_no_flags_and_detect_takes_the_result(bag, tmp_path):
+    boards, out = str(tmp_path / "boards"), tmp_path / "out"
+    assert main(["detect", str(bag), *OPTIONS, "--record", boards]) == 0
+    assert main(["calibrate", boards, "--out", str(out)]) == 0
+    files = ["--camera", out / "camera.yaml", "--range-correction", out / "range_correction.yaml"]
+    assert main(["detect", boards, *map(str, [*files, "--json", tmp_path / "found.jsonl"])]) == 0
+    first = json.loads((tmp_path / "found.jsonl").read_text().splitlines()[0])
+    assert first["pose"]["reprojection_error_px"] < 0.05
+
+
 def test_a_four_camera_rig_with_a_symmetric_board(run, tmp_path):
     sensors, bags = four_camera_rig(tmp_path)
     assert "a rig of cam0, cam1, cam2, cam3, as the bags were recorded at the same" in run(*bags)
@@ -154,6 +164,14 @@ def test_sessions_of_a_rig_are_joined_by_namespace(run, pair, tmp_path):
     left, right = summary(tmp_path)
     assert (left["name"], right["name"]) == ("left", "right")
     assert right["rig"]["shared_views"]["left"] == left["views_used"] > 12
+
+
+def test_cameras_are_named_after_their_bags_as_the_rig_launch_expects(run, pair, tmp_path):
+    bags = [
+        write_ros2(tmp_path / name, driver_messages(pair[1][0][:3], namespace))
+        for name, namespace in [("Left_", "/robot/a"), ("right", "/robot/b")]
+    ]
+    assert "a rig of Left_, right, as" in run(*bags, status=1)
 
 
 def test_an_earlier_calibration_stays_unless_a_new_one_replaces_it(run, bag, tmp_path):

@@ -12,7 +12,7 @@ from .range_error import NoRangeError, RangeFit, fit_range_error
 from .result import Calibration, CameraCalibration, Placement, ViewFit, rms_px
 from .rig import WELL_SHARED_VIEWS, adjust_rig
 from .selection import Selection
-from .sufficiency import doubts
+from .sufficiency import doubts, focal_share
 from .views import View
 
 _OUTLIER = "left out: fits far worse than the others"
@@ -50,7 +50,7 @@ def calibrate(selection: Selection, model: str = "auto") -> Calibration:
         lens = bundle.members[camera].lens
         fits = _view_fits(bundle, camera, views[camera], alone[camera], matched)
         used = [fit for fit in fits if fit.used]
-        range_fit, range_warnings = _range_fit(used, lens.camera)
+        range_fit, range_warnings = _range_fit(used, lens.camera, focal_share(lens, sigmas))
         placement = _placement(adjustment, camera, names) if len(names) > 1 else None
         warnings = doubts(lens, sigmas, [fit.view for fit in used], rms_px(used))
         cameras.append(
@@ -104,12 +104,14 @@ def _view_fits(
     return fits
 
 
-def _range_fit(fits: Sequence[ViewFit], camera: Camera) -> tuple[RangeFit | None, list[str]]:
+def _range_fit(
+    fits: Sequence[ViewFit], camera: Camera, focal_sigma: float
+) -> tuple[RangeFit | None, list[str]]:
     boards = [(fit.view.squares, fit.pose) for fit in fits if fit.view.squares is not None]
     if not boards:
         return None, []
     try:
-        range_fit = fit_range_error(boards, camera)
+        range_fit = fit_range_error(boards, camera, focal_sigma)
     except NoRangeError as error:
         return None, [f"no range correction: {error}"]
     return range_fit, range_fit.warnings

@@ -130,6 +130,7 @@ def _range_summary(fit: RangeFit) -> dict[str, float | None]:
     black = fit.black_minus_white_m
     return {
         "offset_m": fit.correction.offset_m,
+        "offset_sigma_m": fit.offset_sigma_m,
         "wiggle_m": fit.wiggle_m,
         "black_minus_white_m": black if math.isfinite(black) else None,
         "near_m": float(fit.correction.measured_m[0]),

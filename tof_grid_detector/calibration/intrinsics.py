@@ -17,7 +17,12 @@ from .views import View
 
 _CANDIDATES = {
     "plumb_bob": ("k1", "k1 k2", "k1 p1 p2", "k1 k2 p1 p2", "k1 k2 k3", "k1 k2 p1 p2 k3"),
-    "rational_polynomial": ("k1 p1 p2 k4", "k1 k2 p1 p2 k4", "k1 k2 p1 p2 k4 k5"),
+    "rational_polynomial": (
+        "k1 p1 p2 k4",
+        "k1 k2 p1 p2 k4",
+        "k1 k2 p1 p2 k4 k5",
+        "k1 k2 p1 p2 k3 k4 k5 k6",
+    ),
     "equidistant": ("k1", "k1 k2", "k1 k2 k3", "k1 k2 k3 k4"),
 }
 # Every tool reads plumb_bob, so another model must predict the corners clearly better.

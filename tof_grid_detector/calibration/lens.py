@@ -15,7 +15,7 @@ COEFFICIENTS = {
     "equidistant": ("k1", "k2", "k3", "k4"),
 }
 # Undistortion divides by this slope, and OpenCV's iteration stalls where it nears zero.
-LEAST_SLOPE = 0.25
+LEAST_SLOPE = 0.3
 _WIDEST_RADIANS = np.radians(88)
 _STILL = np.zeros(3)
 
@@ -79,13 +79,19 @@ class Lens:
         angles = np.linspace(0, _WIDEST_RADIANS, 500)
         radii = angles if self.model == "equidistant" else np.tan(angles)
         steps = np.diff(self._distorted(radii))
-        folded = np.maximum.accumulate(steps < LEAST_SLOPE * np.diff(radii))
-        reached = np.cumsum(np.where(folded, LEAST_SLOPE * np.diff(radii), steps))
+        folded = np.maximum.accumulate(self.slopes(radii) < LEAST_SLOPE)
+        first_fold = int(folded.argmax())
+        least_steps = LEAST_SLOPE * self._magnification(radii[1:])[first_fold] * np.diff(radii)
+        reached = np.cumsum(np.where(folded, least_steps, steps))
         return np.linspace(0, np.interp(1.02 * reach, reached, radii[1:]), 25)
 
     def slopes(self, radii: Floats) -> Floats:
-        """How fast the distorted radius grows between these undistorted ones."""
-        return np.asarray(np.diff(self._distorted(radii)) / np.diff(radii))
+        """The relative growth of the distorted radius between these; 1 without distortion."""
+        growth = np.diff(self._distorted(radii)) / np.diff(radii)
+        return np.asarray(growth / self._magnification(radii[1:]))
+
+    def _magnification(self, radii: Floats) -> Floats:
+        return np.asarray((self._distorted(radii) / radii).clip(0.1))
 
     def _distorted(self, radii: Floats) -> Floats:
         k, squared = self.values[4:], radii**2

@@ -18,6 +18,7 @@ _MOST_KNOTS = 150
 _FOLDS = 10
 _STIFFNESSES = 10.0 ** np.arange(-1.5, 5.1, 0.5)
 _NEVER_AN_OUTLIER_M = 0.01
+_NEGLIGIBLE_M = 0.003
 _DOUBTFUL_SCALE = 0.02
 
 
@@ -55,6 +56,7 @@ class RangeFit:
     inliers: Mask
     held_out_m: Floats  # each square's error under a curve fitted without its view
     black_minus_white_m: float
+    offset_sigma_m: float
     warnings: list[str]
 
     @property
@@ -68,8 +70,11 @@ class RangeFit:
         return math.sqrt(np.nanmean(means**2))
 
 
-def fit_range_error(boards: Sequence[tuple[Squares, Floats]], camera: Camera) -> RangeFit:
-    """From each view's squares and pose, the pose having been solved with `camera`."""
+def fit_range_error(
+    boards: Sequence[tuple[Squares, Floats]], camera: Camera, focal_share: float
+) -> RangeFit:
+    """From each view's squares and pose. The poses were solved with `camera`, whose focal length
+    is uncertain by `focal_share`: no number of views averages that out of their distances."""
     samples = _samples(boards, camera)
     inliers = _agree_within_their_view(samples)
     white_views = np.unique(samples.view[samples.white & inliers])
@@ -99,8 +104,16 @@ def fit_range_error(boards: Sequence[tuple[Squares, Floats]], camera: Camera) ->
         white_amplitude=white,
         black_amplitude=black,
     )
+    left = error - predicted
+    scatter = np.nanstd(samples.view_means(left, fitted)) / math.sqrt(len(white_views))
+    sigma = math.hypot(focal_share * knots.mean(), scatter)
     warnings = _doubts(samples, fitted, boards[0][0].distance_kind)
-    return RangeFit(correction, samples, inliers, error - predicted, black_minus_white_m, warnings)
+    if sigma > max(_NEGLIGIBLE_M, np.sqrt(np.mean(curve**2)) / 2):
+        warnings.append(
+            f"the range correction is uncertain by {1e3 * sigma:.0f} mm, so it may do more harm "
+            "than good; add close, tilted views to fix the focal length better"
+        )
+    return RangeFit(correction, samples, inliers, left, black_minus_white_m, sigma, warnings)
 
 
 def _samples(boards: Sequence[tuple[Squares, Floats]], camera: Camera) -> RangeSamples:

@@ -31,6 +31,7 @@ def adjust_rig(
         mounts = chain(groups, board, names)
     groups = [part for group in groups for part in _in_one_order(group, mounts, board)]
     for _ in range(6):
+        mounts = chain(groups, board, names)
         bundle = Adjustment(_bundle(groups, alone, mounts, board)).solved()
         outliers = _outliers(bundle, groups)
         if not outliers:
@@ -40,7 +41,6 @@ def adjust_rig(
             for index, group in enumerate(groups)
             for part in (_parted(group) if index in outliers else [group])
         ]
-        mounts = chain(groups, board, names)
     return Adjustment(bundle).solved()
 
 

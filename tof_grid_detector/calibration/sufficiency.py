@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..detection.arrays import Floats, Mask
+from ..detection.arrays import Floats
 from .lens import Lens
 from .poses import tilt_degrees
 from .views import View
@@ -14,6 +14,7 @@ _LEAST_TILT_DEGREES = 10
 _REFUSED_FOCAL_SHARE, _DOUBTFUL_FOCAL_SHARE = 0.03, 0.005
 _REFUSED_CENTRE_SHARE = 0.04
 _DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3
+_REGION_EDGES = (-1, 0.27, 0.73, 2)  # in shares of the image
 _REGIONS = (
     ("upper left", "top", "upper right"),
     ("left", "centre", "right"),
@@ -49,7 +50,7 @@ def require_tilt(poses: Floats) -> None:
 
 
 def require_precision(lens: Lens, sigmas: Mapping[str, float]) -> None:
-    focal, centre = _focal_share(lens, sigmas), max(sigmas["cx"], sigmas["cy"])
+    focal, centre = focal_share(lens, sigmas), max(sigmas["cx"], sigmas["cy"])
     if not (focal < _REFUSED_FOCAL_SHARE and centre < _REFUSED_CENTRE_SHARE * max(lens.size)):
         raise ValueError(
             f"these views leave the focal length uncertain by {focal:.1%} and the centre by "
@@ -57,12 +58,10 @@ def require_precision(lens: Lens, sigmas: Mapping[str, float]) -> None:
         )
 
 
-def coverage(views: Sequence[View], cells: int) -> Mask:
-    """Which cells of a square grid over the image hold a measured corner."""
-    x, y = np.concatenate([view.corners[view.measured] for view in views]).T
-    width, height = views[0].size
-    extent = [[-0.5, height - 0.5], [-0.5, width - 0.5]]
-    return np.asarray(np.histogram2d(y, x, cells, extent)[0] > 0)
+def _empty_regions(views: Sequence[View]) -> list[str]:
+    x, y = (np.concatenate([v.corners[v.measured] for v in views]) / views[0].size).T
+    counts = np.histogram2d(y, x, [_REGION_EDGES, _REGION_EDGES])[0]
+    return [_REGIONS[row][col] for row, col in np.argwhere(counts == 0)]
 
 
 def doubts(
@@ -70,11 +69,10 @@ def doubts(
 ) -> list[str]:
     """What is weak about a calibration that is good enough to write."""
     found = []
-    focal = _focal_share(lens, sigmas)
+    focal = focal_share(lens, sigmas)
     if focal > _DOUBTFUL_FOCAL_SHARE:
         found.append(f"the focal length is uncertain by {focal:.1%}; {_SPREAD_ADVICE}")
-    empty = [_REGIONS[row][col] for row, col in np.argwhere(~coverage(views, 3))]
-    if empty:
+    if empty := _empty_regions(views):
         found.append(
             f"no board reached these parts of the image, so distortion there is a guess: "
             f"{', '.join(empty)}"
@@ -88,5 +86,6 @@ def doubts(
     return found
 
 
-def _focal_share(lens: Lens, sigmas: Mapping[str, float]) -> float:
+def focal_share(lens: Lens, sigmas: Mapping[str, float]) -> float:
+    """The focal length's standard error as a share of it; distances by pose have the same."""
     return float(max(sigmas["fx"] / lens.values[0], sigmas["fy"] / lens.values[1]))

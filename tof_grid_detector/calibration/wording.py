@@ -50,7 +50,10 @@ def _range_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
     if fit is None:
         return []
     near, far = fit.correction.measured_m[[0, -1]]
-    error = f"offset {1e3 * fit.correction.offset_m:+.1f} mm, wiggle ±{1e3 * fit.wiggle_m:.1f} mm"
+    error = (
+        f"offset {1e3 * fit.correction.offset_m:+.1f} ± {1e3 * fit.offset_sigma_m:.1f} mm, "
+        f"wiggle amplitude {1e3 * fit.wiggle_m:.1f} mm"
+    )
     if math.isfinite(fit.black_minus_white_m):
         error += f", black against white {1e3 * fit.black_minus_white_m:+.1f} mm"
     before, after = (1e3 * fit.rms_m(errors) for errors in (fit.samples.error_m, fit.held_out_m))

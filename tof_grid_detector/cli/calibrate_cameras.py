@@ -1,11 +1,10 @@
 """Whether the inputs of `calibrate` are one camera or a rig, and what the cameras are called."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from pathlib import Path
 
 from ..frames.frame import Frame
 from .options import Source
@@ -23,15 +22,23 @@ class _Recording:
 
     def __init__(self, source: Source) -> None:
         self.source, self.namespace, self.path = source, source.input.name, source.input.path
+        self._damage = ""
 
     def _frames(self) -> Iterator[Frame]:
-        return self.source.input.frames(lambda _: None)  # the real pass reports the damage
+        """Those that can be read; the real pass reports the rest."""
+        for load in self.source.input.loaders(lambda _: None):
+            try:
+                yield load()
+            except (ValueError, OSError) as error:
+                self._damage = f" ({error})"
 
     @cached_property
     def first(self) -> Frame:
         first = next(self._frames(), None)
         if first is None:
-            raise ValueError(f"{self.path} has no frame of {self.namespace} that can be read")
+            raise ValueError(
+                f"{self.path} has no frame of {self.namespace} that can be read{self._damage}"
+            )
         return first
 
     @property
@@ -63,7 +70,7 @@ def group_cameras(sources: Sequence[Source], rig: bool | None) -> tuple[list[Nam
             "cannot be mixed; give only bags or only folders"
         )
     groups = _by_namespace(recordings) or [[recording] for recording in recordings]
-    names = _names([group[0] for group in groups])
+    names = _names(groups)
     return [_camera(name, group) for name, group in zip(names, groups, strict=True)], evidence
 
 
@@ -98,20 +105,21 @@ def _by_namespace(recordings: Sequence[_Recording]) -> list[list[_Recording]] | 
     return list(groups.values())
 
 
-def _names(recordings: Sequence[_Recording]) -> list[str]:
-    """By namespace, by input or by its folder: the first that gives every camera its own name."""
-    paths = [Path.cwd() / recording.path for recording in recordings]
-    for labels in (
-        [recording.namespace for recording in recordings],
-        [path.name if path.is_dir() else path.stem for path in paths],
-        [path.parent.name for path in paths],
-    ):
-        names = [_identifier(label) for label in labels]
-        if len({name.lower() for name in names}) == len(names):
-            return names
-    return [f"camera_{number}" for number in range(1, len(recordings) + 1)]
+def _names(groups: Sequence[Sequence[_Recording]]) -> list[str]:
+    """By input, as rig.launch.py records them, else by namespace or by the input's folder: the
+    first that gives each camera one name of its own."""
+    labels: list[Callable[[_Recording], str]] = [
+        lambda r: r.path.absolute().name if r.path.is_dir() else r.path.stem,
+        lambda r: r.namespace,
+        lambda r: r.path.absolute().parent.name,
+    ]
+    for label in labels:
+        names = [{_identifier(label(recording)) for recording in group} for group in groups]
+        if max(map(len, names)) == 1 and len({min(n).lower() for n in names}) == len(groups):
+            return [min(name) for name in names]
+    return [f"camera_{number}" for number in range(1, len(groups) + 1)]
 
 
 def _identifier(text: str) -> str:
     """Fit for a folder, a tf frame and ROS's camera_name."""
-    return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:60] or "camera"
+    return "_".join(re.findall(r"\w+", text, re.ASCII))[:100] or "camera"
