@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from math import hypot
 
 import cv2
 import numpy as np
@@ -11,54 +13,63 @@ from .board import Board
 from .extent import bounds, placements, trimmings
 from .grid_search import find_vertices
 from .lattice import Box, Lattice, trace_lattice
+from .numerics import all_inside
 from .outcome import Grid, Miss
 from .pyramid import Pyramid, change_level
 from .refinement import refine
-from .regions import Region, find_regions
+from .regions import core, find_regions
 from .result import Status
 from .rim import ENDS, OUT_OF_VIEW, inspect_rim
 from .timing import stage
 
 _FIRST_LEVEL_PIXELS = 256 * 256
-_REGIONS_PER_LEVEL = 4
+_GLANCE = 0.2  # of the strongest saddle
+_REGIONS_PER_SCALE = 4
 _CORE_EDGES = (100, 16)  # most boards whole; then only the middle, where lines are straightest
 _MIN_MEASURING_SQUARE_PX = 12
+_MIN_TELLING_CONTRAST = 0.06  # of the image's range
 _MIN_SUPPORT = 6  # fewer corners than this occur by chance
 
 
 def find_grids(pyramid: Pyramid, board: Board) -> Iterator[Grid | Miss]:
     """A verdict on each chequered patch of the image, the most promising first."""
     judged: list[Floats] = []
-    for level in _search_order(pyramid):
+    for level, soft, share_of_strongest in _search_order(pyramid):
         with stage("regions"):
-            regions = find_regions(pyramid[level], _REGIONS_PER_LEVEL)
-        for region in regions:
-            ends = change_level(region.ends, level, 0)
-            if any(_holds(outline, ends) for outline in judged):
-                continue
-            for verdict, lattice_points in _examine(pyramid, level, region, board):
-                yield verdict
-                judged.append(cv2.convexHull(lattice_points.astype(np.float32)))
+            regions = find_regions(pyramid[level], soft, share_of_strongest)
+        for edges in islice(regions, _REGIONS_PER_SCALE):
+            if not any(_holds(outline, change_level(edges, level, 0)) for outline in judged):
+                examined = _examine(pyramid, level, edges, board)
+                if examined is not None:
+                    verdict, corners = examined
+                    yield verdict
+                    judged.append(cv2.convexHull(corners.astype(np.float32)))
 
 
-def _search_order(pyramid: Pyramid) -> list[int]:
-    """Start where the image is about a ToF camera's size, go finer, and then coarser."""
+def _search_order(pyramid: Pyramid) -> list[tuple[int, bool, float]]:
+    """Start where the image is about a ToF camera's size, go finer, then coarser, then softer.
+
+    A board's saddles are usually the strongest, so a first glance leaves out the many weak ones.
+    """
     first = 0
     while first + 1 < pyramid.depth and pyramid[0].size > _FIRST_LEVEL_PIXELS * 4**first:
         first += 1
-    return [*range(first, -1, -1), *range(first + 1, pyramid.depth)]
+    levels = [*range(first, -1, -1), *range(first + 1, pyramid.depth)]
+    thorough = [(level, soft, 0.0) for soft in (False, True) for level in levels]
+    return [(first, False, _GLANCE), *thorough]
 
 
-def _holds(outline: Floats, ends: Floats) -> bool:
-    middle = ends.mean(axis=(0, 1))
-    return cv2.pointPolygonTest(outline, (float(middle[0]), float(middle[1])), False) >= 0
+def _holds(outline: Floats, edges: Floats) -> bool:
+    x, y = edges.sum(axis=(0, 1)) / (2 * len(edges))
+    return cv2.pointPolygonTest(outline, (float(x), float(y)), False) >= 0
 
 
 def _examine(
-    pyramid: Pyramid, level: int, region: Region, board: Board
-) -> Iterator[tuple[Grid | Miss, Floats]]:
+    pyramid: Pyramid, level: int, edges: Floats, board: Board
+) -> tuple[Grid | Miss, Floats] | None:
+    """The verdict on a region, and the corners that it rests on; None if it is not chequered."""
     for count in _CORE_EDGES:
-        vertices = find_vertices(region.core(count))
+        vertices = find_vertices(core(edges, count))
         if vertices is None:
             continue
         vertices = change_level(vertices, level, 0)
@@ -68,17 +79,19 @@ def _examine(
         if lattice is not None and len(lattice.nodes) >= _MIN_SUPPORT:
             verdict = _judge(pyramid[fine], lattice, board, 2.0**fine)
             if isinstance(verdict, Grid):
-                verdict = replace(verdict, corners=change_level(verdict.corners, fine, 0))
-            else:
-                verdict = replace(verdict, vertices=vertices, support=len(lattice.nodes))
-            yield verdict, change_level(lattice.model.positions(lattice.nodes), fine, 0)
-            return
+                corners = change_level(verdict.corners, fine, 0)
+                return Grid(corners, verdict.measured), corners.reshape(-1, 2)
+            corners = change_level(lattice.model.positions(lattice.nodes), fine, 0)
+            # Faint checks, as on a shirt, would give a misleading reason.
+            support = len(corners) if abs(lattice.contrast) > _MIN_TELLING_CONTRAST else -1
+            return replace(verdict, vertices=vertices, support=support), corners
+    return None
 
 
 def _measuring_level(vertices: Floats, depth: int) -> int:
     """The coarsest level at which squares are still wide enough to measure well."""
-    (ux, uy), (vx, vy) = (vertices[0, 1] - vertices[0, 0]), (vertices[1, 0] - vertices[0, 0])
-    height = abs(ux * vy - uy * vx) / max(np.hypot(ux, uy), np.hypot(vx, vy), 1e-9)
+    (ux, uy), (vx, vy) = ((vertices[at] - vertices[0, 0]).tolist() for at in ((0, 1), (1, 0)))
+    height = abs(ux * vy - uy * vx) / max(hypot(ux, uy), hypot(vx, vy), 1e-9)
     return sum(height >= _MIN_MEASURING_SQUARE_PX * 2**level for level in range(1, depth))
 
 
@@ -97,7 +110,7 @@ def _is_whole(image: Floats, lattice: Lattice, box: Box) -> bool:
 
 def _in_view(image: Floats, lattice: Lattice, box: Box) -> bool:
     points = lattice.model.positions(box.nodes())
-    return bool(((points >= 1) & (points <= (image.shape[1] - 2, image.shape[0] - 2))).all())
+    return all_inside(image, points, 1.0)
 
 
 def _explain(image: Floats, lattice: Lattice, board: Board) -> Miss:

@@ -37,8 +37,9 @@ class Board:
     @property
     def points_m(self) -> Floats:
         """The corners in the board's own frame, row by row: shape (rows * cols, 3), z = 0."""
-        row, col = np.divmod(np.arange(self.rows * self.cols), self.cols)
-        return np.column_stack([col, row, np.zeros_like(col)]) * self.square_m
+        points = np.zeros((self.rows, self.cols, 3))
+        points[..., 0], points[..., 1] = np.arange(self.cols), np.arange(self.rows)[:, None]
+        return points.reshape(-1, 3) * self.square_m
 
     @property
     def symmetric(self) -> bool:

@@ -14,7 +14,7 @@ _COEFFICIENT_COUNTS = {
     "equidistant": (4,),
 }
 # OpenCV's default five steps leave pixels of error at an SR4000's distortion.
-_UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-6)
+_UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-4)
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -30,12 +30,12 @@ def cluster_by_pca(gradients: Floats, threshold: float) -> Array:
 
 def cluster_by_ransac(gradients: Floats, half_width: float, trials: int = len(_DRAWS)) -> Array:
     """Label by the pair of slabs through the origin that claims most gradients, each only once."""
-    xi, eta = np.array(gradients.T, np.float64, order="C")
-    return _best_slabs(xi, eta, half_width, _DRAWS[:trials])
+    return _best_slabs(np.ascontiguousarray(gradients.T, np.float64), half_width, _DRAWS[:trials])
 
 
 @kernel
-def _best_slabs(xi: Floats, eta: Floats, half_width: float, draws: Floats) -> Array:
+def _best_slabs(components: Floats, half_width: float, draws: Floats) -> Array:
+    xi, eta = components[0], components[1]
     best, labels = 0, np.full(len(xi), NEITHER)
     for trial in range(len(draws) if len(xi) else 0):
         a, b = int(draws[trial, 0] * len(xi)), int(draws[trial, 1] * len(xi))
@@ -56,13 +56,11 @@ def _best_slabs(xi: Floats, eta: Floats, half_width: float, draws: Floats) -> Ar
 
 
 @kernel
-def mean_orientation(vectors: Floats) -> Floats:
+def mean_orientation(vectors: Floats) -> tuple[float, float]:
     """The unit vector, up to sign, that vectors of either polarity lie along."""
     cosine, sine = 0.0, 0.0
     for i in range(len(vectors)):
         cosine += vectors[i, 0] ** 2 - vectors[i, 1] ** 2
         sine += 2 * vectors[i, 0] * vectors[i, 1]
     angle = np.arctan2(sine, cosine) / 2
-    unit = np.empty(2)
-    unit[0], unit[1] = np.cos(angle), np.sin(angle)
-    return unit
+    return np.cos(angle), np.sin(angle)

@@ -7,17 +7,20 @@ import numpy as np
 from .arrays import Floats
 from .board import Board
 from .camera import Camera
+from .cloud import rays_from_cloud
 from .ordering import in_board_order, starts_black
 from .outcome import Grid
 from .plane import fit_plane, intersect_rays
-from .pose import rays_from_cloud, solve_pose
+from .pose import solve_pose
 from .quality import geometric_error, pencils_through, photometric_error
 from .result import Detection, Status
 from .timing import stage
 
+_MAX_RAY_SLOPE = 1e3
+
 
 class Ranging(NamedTuple):
-    """What a frame measures in metres: distance, NaN where invalid, and an organised cloud."""
+    """What a frame measures in metres: distance, positive and finite where valid, and an organised cloud."""
 
     distance_m: Floats | None
     radial: bool
@@ -35,7 +38,8 @@ def describe(
     with stage("pose"):
         rays = _rays(corners, camera, ranging.points_m)
         if rays is not None:
-            pose = solve_pose(board, corners, rays, measured, camera)
+            points, ideal = (each.compress(measured, 0) for each in (board.points_m, rays))
+            pose = solve_pose(points, ideal, _focal_px(camera, corners, rays))
     with stage("plane"):
         if rays is not None and ranging.distance_m is not None:
             ray_grid = rays.reshape(board.rows, board.cols, 3)
@@ -64,5 +68,10 @@ def _rays(corners: Floats, camera: Camera | None, points_m: Floats | None) -> Fl
         rays = rays_from_cloud(points_m, corners)
     else:
         return None
-    usable = (np.abs(rays) < 1e3).all() and np.ptp(rays[:, :2], axis=0).min() > 1e-6
-    return rays if usable else None
+    return rays if np.abs(rays).max() < _MAX_RAY_SLOPE else None
+
+
+def _focal_px(camera: Camera | None, corners: Floats, rays: Floats) -> float:
+    if camera is not None:
+        return float(camera.K[0, 0] + camera.K[1, 1]) / 2
+    return float(np.sqrt(corners.var(axis=0).sum() / max(rays.var(axis=0).sum(), 1e-30)))

@@ -14,7 +14,7 @@ from .blank import shows_blank_sheet
 from .board import Board
 from .camera import Camera
 from .description import Ranging, describe
-from .inputs import checked_image, checked_like
+from .inputs import checked_image, checked_like, valid
 from .numerics import median
 from .outcome import Grid, Miss
 from .preprocessing import differs_from, estimate_depth_window, within_window
@@ -102,7 +102,6 @@ class Detector:
             distance, radial = cloud[..., 2].copy(), False
         else:
             return Ranging(None, False, None)
-        distance[~((distance > 0) & (distance < np.inf))] = np.nan
         return Ranging(distance, radial, cloud)
 
     def _search(self, amplitude: Array, image: Floats, ranging: Ranging) -> Detection:
@@ -113,7 +112,7 @@ class Detector:
             best = max(best, verdict, key=lambda miss: miss.support)
         if best.status is Status.NO_PATTERN and ranging.distance_m is not None:
             with stage("blank"):
-                if shows_blank_sheet(image, ranging.distance_m):
+                if shows_blank_sheet(image, valid(ranging.distance_m)):
                     best = Miss(Status.BLANK_SURFACE, _BLANK)
         pencils = None if best.vertices is None else pencils_through(best.vertices)
         return Detection(status=best.status, reason=best.reason, pencils=pencils)
@@ -123,7 +122,9 @@ class Detector:
     ) -> Iterator[Grid | Miss]:
         if self.settings.method == "paper":
             with stage("preprocessing"):
-                foreground = self._foreground(amplitude, image, distance)
+                foreground = self._foreground(
+                    amplitude, image, None if distance is None else valid(distance)
+                )
             clustering = self.settings.clustering
             yield paper.find_grid(image, foreground, self.board, self.camera, clustering)
             return
@@ -148,7 +149,7 @@ class Detector:
         if window is None or distance is None:
             return grid
         x, y = np.rint((grid.corners[1:, 1:] + grid.corners[:-1, :-1]) / 2).astype(int).T
-        away = median(distance[y, x][np.isfinite(distance[y, x])])
+        away = median(valid(distance[y, x]).astype(float))
         if away < window[0] or away > window[1]:
             reason = f"the board is outside the depth window of {window[0]:g} to {window[1]:g} m"
             return Miss(Status.OUT_OF_RANGE, reason, grid.corners, support=distance.size)

@@ -14,26 +14,31 @@ _STRAYS_PER_SIDE = 2  # a hand on the margin passes for a black square, and so f
 
 def bounds(nodes: Floats) -> Box:
     """The smallest box that holds the nodes."""
-    (left, top), (right, bottom) = nodes.min(axis=0).tolist(), nodes.max(axis=0).tolist()
-    return Box(int(left), int(top), int(right - left) + 1, int(bottom - top) + 1)
+    return Box(*_bounds(nodes))
+
+
+@kernel
+def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
+    left, top = right, bottom = nodes[0, 0], nodes[0, 1]
+    for i in range(len(nodes)):
+        left, right = min(left, nodes[i, 0]), max(right, nodes[i, 0])
+        top, bottom = min(top, nodes[i, 1]), max(bottom, nodes[i, 1])
+    return int(left), int(top), int(right - left) + 1, int(bottom - top) + 1
 
 
 def placements(nodes: Floats, board: Board) -> list[Box]:
     """The boxes of the board's size that leave out only strays, those with most corners first."""
+    least = _MIN_CONFIRMED * board.cols * board.rows
+    if len(nodes) < least:
+        return []
     seen, ranked = bounds(nodes), []
-    for cols, rows in dict.fromkeys([(board.cols, board.rows), (board.rows, board.cols)]):
-        for left in _starts(seen.left, seen.cols, cols):
-            for top in _starts(seen.top, seen.rows, rows):
-                held = corners_held(nodes, left, top, cols, rows)
-                if held >= _MIN_CONFIRMED * cols * rows:
-                    ranked.append((held, Box(left, top, cols, rows)))
-    ranked.sort(key=lambda entry: -entry[0])
-    return [box for _, box in ranked[:_MAX_PLACEMENTS]]
-
-
-def _starts(first: int, seen: int, wanted: int) -> range:
-    """Where `wanted` lines may start, if the outermost line seen at either end may be strays."""
-    return range(first + seen - 1 - wanted, first + 2) if 2 * seen + 2 >= wanted else range(0)
+    for cols, rows in {(board.cols, board.rows), (board.rows, board.cols)}:
+        # The outermost line seen at either end may be strays.
+        for left in range(seen.left + seen.cols - 1 - cols, seen.left + 2):
+            for top in range(seen.top + seen.rows - 1 - rows, seen.top + 2):
+                ranked.append((corners_held(nodes, left, top, cols, rows), left, top, cols, rows))
+    ranked.sort(reverse=True)
+    return [Box(*box) for held, *box in ranked[:_MAX_PLACEMENTS] if held >= least]
 
 
 def trimmings(nodes: Floats) -> list[Box]:

@@ -6,50 +6,95 @@ scaled to the squares, so that slant and distance drop out and the transforms ar
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Array, Floats
 from .clustering import LAMBDA, MU, cluster_by_ransac, mean_orientation
-from .hough import HoughSpace, intersect
-from .local_coordinates import LocalCoordinates
+from .hough import accumulate, lines_of
+from .jit import kernel
+from .local_coordinates import intersect, pencil_points
 from .numerics import median
-from .regions import Region
 from .sweep import sweep_for_regular_peaks
 from .timing import stage
 
 _UNITS_PER_SQUARE = 6.0
-_SPACE = HoughSpace(columns=97, rows=31, max_slope=0.6)
+_MAX_INTERCEPT = 48.0
+_ROWS, _MAX_SLOPE = 25, 0.48
 _SLAB_HALF_WIDTH = 0.25  # the sine of the angle that perspective may turn an edge by
 _TRIALS = 24
 _MIN_SINE = 0.25  # between the two families
 _MIN_EDGES = 2
-_LONE_WEIGHT = np.float32(0.1)  # lets one polarity count where glare has left nothing better
+_LONE_WEIGHT = 0.1  # lets one polarity count where glare has left nothing better
 
 
-def find_vertices(region: Region) -> Floats | None:
-    """The image points (rows, cols, 2) where the lines of the region's two pencils cross."""
+def find_vertices(edges: Floats) -> Floats | None:
+    """The image points (rows, cols, 2) where the two pencils of edges (n, 2, 2) cross."""
     with stage("clustering"):
-        steps = region.ends[:, 1] - region.ends[:, 0]
-        lengths = np.hypot(steps[:, 0], steps[:, 1])
         # An edge's direction is its gradient turned by a right angle, so it clusters the same.
-        labels = cluster_by_ransac(steps / lengths[:, None], _SLAB_HALF_WIDTH, _TRIALS)
-        families = labels == LAMBDA, labels == MU
-        if min(map(np.count_nonzero, families)) < _MIN_EDGES:
-            return None
-        down, across = (mean_orientation(steps[family]) for family in families)
-        if abs(across[0] * down[1] - across[1] * down[0]) < _MIN_SINE:
-            return None
-        height, width = (median(lengths[family]) / _UNITS_PER_SQUARE for family in families)
-        origin = region.ends.sum(axis=(0, 1)) / (2 * len(steps))
-        local = LocalCoordinates(origin, across * width, down * height)
-        ends = local.from_image(region.ends.reshape(-1, 2)).reshape(-1, 2, 2)
-    lambdas, mus = _pencil(ends[families[0]]), _pencil(ends[families[1], :, ::-1])
-    return local.to_image(intersect(lambdas, mus)) if len(lambdas) and len(mus) else None
-
-
-def _pencil(ends: Floats) -> Floats:
+        labels = cluster_by_ransac(_directions(edges), _SLAB_HALF_WIDTH, _TRIALS)
+        axes, usable = _local_axes(edges, labels)
+    if not usable:
+        return None
     with stage("hough"):
-        # Only a line inside the pattern has edges of both polarities: its rim and stripes do not.
-        rising = ends[:, 1, 1] > ends[:, 0, 1]
-        one, other = (_SPACE.transform(ends[side].reshape(-1, 2)) for side in (rising, ~rising))
-        votes = np.sqrt(one * other) + _LONE_WEIGHT * (one + other)
+        transforms = [_transform(edges, labels, label, axes) for label in (LAMBDA, MU)]
     with stage("sweep"):
-        return _SPACE.lines(sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE))
+        lambdas, mus = (
+            lines_of(votes, sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE), _MAX_SLOPE)
+            for votes in transforms
+        )
+    return intersect(axes, lambdas, mus) if len(lambdas) and len(mus) else None
+
+
+@kernel
+def _directions(edges: Floats) -> Floats:
+    units = np.empty((len(edges), 2))
+    for i in range(len(edges)):
+        dx, dy = edges[i, 1, 0] - edges[i, 0, 0], edges[i, 1, 1] - edges[i, 0, 1]
+        length = np.sqrt(dx * dx + dy * dy)
+        units[i, 0], units[i, 1] = dx / length, dy / length
+    return units
+
+
+@kernel
+def _local_axes(edges: Floats, labels: Array) -> tuple[Floats, bool]:
+    """x runs along the μ edges and y along the λ edges, and a typical edge is a square long."""
+    axes, steps, lengths = np.zeros((3, 2)), np.empty((len(edges), 2)), np.empty(len(edges))
+    size = 1.0
+    for axis, label in ((1, MU), (2, LAMBDA)):
+        count = 0
+        for i in range(len(edges)):
+            if labels[i] == label:
+                for k in range(2):
+                    steps[count, k] = edges[i, 1, k] - edges[i, 0, k]
+                    axes[0, k] += edges[i, 1, k] + edges[i, 0, k]
+                lengths[count] = np.sqrt(steps[count, 0] ** 2 + steps[count, 1] ** 2)
+                count += 1
+        if count < _MIN_EDGES:
+            return axes, False
+        unit, (x, y) = median(lengths[:count]) / _UNITS_PER_SQUARE, mean_orientation(steps[:count])
+        axes[axis, 0], axes[axis, 1], size = unit * x, unit * y, size * unit
+    labelled = 0
+    for label in labels:
+        labelled += label == LAMBDA or label == MU
+    axes[0, 0], axes[0, 1] = axes[0, 0] / (2 * labelled), axes[0, 1] / (2 * labelled)
+    return axes, abs(axes[1, 0] * axes[2, 1] - axes[1, 1] * axes[2, 0]) > _MIN_SINE * size
+
+
+@kernel
+def _transform(edges: Floats, labels: Array, label: int, axes: Floats) -> Floats:
+    """Each polarity votes by itself, and their geometric mean counts.
+
+    Only a line inside the pattern has edges of both polarities: its rim and stripes do not.
+    """
+    ends = pencil_points(axes, edges.reshape(-1, 2), label == MU)
+    reach = 0.0
+    for i in range(len(ends)):
+        if labels[i // 2] == label:
+            reach = max(reach, min(abs(ends[i, 0]), _MAX_INTERCEPT))
+    votes = np.zeros((2, _ROWS, 2 * int(reach) + 9), np.float32)
+    for i in range(len(edges)):
+        if labels[i] == label:
+            rising = ends[2 * i + 1, 1] > ends[2 * i, 1]
+            accumulate(votes[int(rising)], ends[2 * i : 2 * i + 2], _MAX_SLOPE)
+    one, other = votes[0].reshape(-1), votes[1].reshape(-1)
+    for n in range(len(one)):
+        one[n] = np.sqrt(one[n] * other[n]) + np.float32(_LONE_WEIGHT) * (one[n] + other[n])
+    return votes[0]

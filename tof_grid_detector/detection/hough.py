@@ -1,6 +1,8 @@
-"""The Cartesian Hough transform (section 2.4): a point (x, y) votes for lines x = α + β y."""
+"""The Cartesian Hough transform (section 2.4): a point (x, y) votes for lines x = a + b y.
 
-from dataclasses import dataclass
+Columns u are intercepts, one local unit apart. Rows v are slopes, up to `max_slope` either way:
+the paper takes v - v0 itself for the slope, but the rows need a scale to span useful ones.
+"""
 
 import numpy as np
 
@@ -8,39 +10,15 @@ from .arrays import Floats
 from .jit import kernel
 
 
-@dataclass(frozen=True)
-class HoughSpace:
-    """Columns u are intercepts, one local unit apart. Rows v are slopes, up to `max_slope`.
-
-    The paper takes v - v0 itself for the slope; the rows need this scale to span useful ones.
-    """
-
-    columns: int
-    rows: int
-    max_slope: float
-
-    def transform(self, points: Floats) -> Floats:
-        """The votes (rows, columns) of local points (n, 2); swap x and y for the μ pencil."""
-        votes = np.zeros((self.rows, self.columns), np.float32)
-        _accumulate(votes, np.ascontiguousarray(points, np.float64), self.max_slope)
-        return votes
-
-    def lines(self, peaks: Floats) -> Floats:
-        """The (α, β) of Hough points (u, v)."""
-        middle = ((self.columns - 1) / 2, (self.rows - 1) / 2)
-        return (peaks - middle) * (1.0, self.max_slope / middle[1])
-
-
 @kernel
-def _accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
+def accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
+    """Add the votes of local points (n, 2), spread evenly and bilinearly along each one's line."""
     rows, columns = votes.shape
     for i in range(len(points)):
         top = (columns - 1) / 2 + points[i, 0] + points[i, 1] * max_slope
         run = -2 * points[i, 1] * max_slope
         length = np.sqrt(run * run + (rows - 1) ** 2)
-        if not length < 1e6:
-            continue
-        for w in range(int(length) + 1):
+        for w in range(int(length) + 1 if length < 1e6 else 0):
             u, v = top + run * w / length, (rows - 1) * w / length
             if 0 <= u < columns - 1:
                 left, upper = int(u), min(int(v), rows - 2)
@@ -52,12 +30,10 @@ def _accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
 
 
 @kernel
-def intersect(lambdas: Floats, mus: Floats) -> Floats:
-    """Local vertices (len(mus), len(lambdas), 2) of lines x = α + β y with lines y = α + β x."""
-    vertices = np.empty((len(mus), len(lambdas), 2))
-    for row in range(len(mus)):
-        for column in range(len(lambdas)):
-            x = lambdas[column, 0] + lambdas[column, 1] * mus[row, 0]
-            x /= 1 - lambdas[column, 1] * mus[row, 1]
-            vertices[row, column, 0], vertices[row, column, 1] = x, mus[row, 0] + mus[row, 1] * x
-    return vertices
+def lines_of(votes: Floats, peaks: Floats, max_slope: float) -> Floats:
+    """The intercept and slope of each Hough point (u, v)."""
+    lines = np.empty((len(peaks), 2))
+    for i in range(len(peaks)):
+        lines[i, 0] = peaks[i, 0] - (votes.shape[1] - 1) / 2
+        lines[i, 1] = max_slope * (2 * peaks[i, 1] / (votes.shape[0] - 1) - 1)
+    return lines

@@ -40,3 +40,8 @@ def _real(values: ArrayLike, name: str) -> Array:
     if array.dtype.kind not in "buif":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     return array
+
+
+def valid(distance_m: Floats) -> Floats:
+    """The distances, with NaN for each that is zero, negative or infinite."""
+    return np.where((distance_m > 0) & (distance_m < np.inf), distance_m, np.float32("nan"))

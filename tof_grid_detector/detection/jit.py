@@ -41,7 +41,7 @@ class _CompileNotice(event.Listener):
     announced = False
 
     def on_start(self, event: Any) -> None:
-        ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith(__package__)
         if ours and not self.announced:
             self.announced = True
             logging.getLogger("tof_grid_detector").warning(

@@ -13,9 +13,10 @@ from .board import MAX_CORNERS
 from .grid_model import AT, DU, DV, GridModel
 from .jit import kernel
 from .numerics import median, sample
+from .pyramid import saturation_level
 from .subpixel import ASYMMETRY, CONTRAST, GREY, LIKENESS, SHIFT, Window, X, Y, measure_corners
 
-_PROBE = Window(squares=0.6, min_px=2.2, max_px=7.0, tolerance_px=0.1)
+_PROBE: Window = (0.6, 2.2, 5.5, 0.15)
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
 _MIN_CORNERS = 4
 _MIN_LIKENESS = 0.7
@@ -34,7 +35,7 @@ class Lattice:
     """Confirmed corners: whole-numbered `nodes` (u, v), and the `model` that places them.
 
     `contrast` is a typical corner's, with the sign that it has at node (0, 0), and `roughness`
-    its asymmetry over its contrast, and `grey` its value. `saturation` is the image's top value.
+    its asymmetry over its contrast, and `grey` its value. `saturation` is where the image clips.
     """
 
     nodes: Floats
@@ -55,15 +56,21 @@ class Box(NamedTuple):
 
     def nodes(self) -> Floats:
         """Row by row."""
-        nodes = np.empty((self.rows, self.cols, 2))
-        nodes[..., 0] = np.arange(self.left, self.left + self.cols)
-        nodes[..., 1] = np.arange(self.top, self.top + self.rows)[:, None]
-        return nodes.reshape(-1, 2)
+        return _box_nodes(*self)
 
 
-def parity(nodes: Floats) -> Floats:
+@kernel
+def parity(u: float, v: float) -> int:
     """1 where a corner's colours are those of node (0, 0), and -1 where they are swapped."""
-    return 1 - 2 * ((nodes[:, 0] + nodes[:, 1]) % 2)
+    return 1 - 2 * (int(u + v) % 2)
+
+
+@kernel
+def _box_nodes(left: int, top: int, cols: int, rows: int) -> Floats:
+    nodes = np.empty((rows * cols, 2))
+    for i in range(len(nodes)):
+        nodes[i, 0], nodes[i, 1] = left + i % cols, top + i // cols
+    return nodes
 
 
 def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
@@ -85,7 +92,7 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
         model = model.refitted(known, points, corners[:, 4].copy())
         nodes = _frontier(tried, known)
         found = _confirmed(_probe(image, model.shapes(nodes), glare), nodes, contrast, roughness)
-    return Lattice(known, contrast, roughness, grey, float(image.max()), model)
+    return Lattice(known, contrast, roughness, grey, saturation_level(image), model)
 
 
 def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
@@ -100,14 +107,19 @@ def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
         or np.hypot(*(found[:, 2:4] - points).T).max() > _MAX_MISPLACEMENT_PX
     ):
         return None
-    return Lattice(nodes, contrast, roughness, grey, float(image.max()), model)
+    return Lattice(nodes, contrast, roughness, grey, saturation_level(image), model)
 
 
+@kernel
 def _typical(table: Floats, nodes: Floats) -> tuple[float, float, float]:
-    likely = table[:, LIKENESS] > _MIN_LIKENESS
-    table = table[likely]
-    roughness = median(np.abs(table[:, ASYMMETRY] / table[:, CONTRAST]))
-    return median(table[:, CONTRAST] * parity(nodes[likely])), roughness, median(table[:, GREY])
+    """The median contrast, roughness and grey of the measurements that look like corners."""
+    values = np.full((3, len(table)), np.nan)
+    for i in range(len(table)):
+        if table[i, LIKENESS] > _MIN_LIKENESS:
+            values[0, i] = table[i, CONTRAST] * parity(nodes[i, 0], nodes[i, 1])
+            values[1, i] = abs(table[i, ASYMMETRY] / table[i, CONTRAST])
+            values[2, i] = table[i, GREY]
+    return median(values[0]), median(values[1]), median(values[2])
 
 
 @kernel
@@ -142,18 +154,23 @@ def _probe(image: Floats, shapes: Floats, glare: float) -> Floats:
 
 
 @kernel
+def is_corner(row: Floats, expected_contrast: float) -> bool:
+    """Whether a row of measurements shows a corner, with its colours the expected way round."""
+    return bool(
+        row[CONTRAST] / expected_contrast > _MIN_RELATIVE_CONTRAST
+        and row[LIKENESS] > _MIN_LIKENESS
+        and row[ASYMMETRY] < _MAX_ASYMMETRY * abs(row[CONTRAST])
+        and row[SHIFT] < _MAX_SHIFT
+    )
+
+
+@kernel
 def _confirmed(table: Floats, nodes: Floats, typical_contrast: float, roughness: float) -> Floats:
     """A row of u, v, x, y and weight for each node that looks like one of this board's corners."""
     found, count = np.empty((len(table), 5)), 0
     for i in range(len(table)):
-        sign = 1 - 2 * (int(nodes[i, 0] + nodes[i, 1]) % 2)
-        asymmetry = table[i, ASYMMETRY] / abs(table[i, CONTRAST])
-        if (
-            sign * table[i, CONTRAST] / typical_contrast > _MIN_RELATIVE_CONTRAST
-            and table[i, LIKENESS] > _MIN_LIKENESS
-            and asymmetry < _MAX_ASYMMETRY
-            and table[i, SHIFT] < _MAX_SHIFT
-        ):
+        if is_corner(table[i], typical_contrast * parity(nodes[i, 0], nodes[i, 1])):
+            asymmetry = table[i, ASYMMETRY] / abs(table[i, CONTRAST])
             row = found[count]
             row[0], row[1], row[2], row[3] = nodes[i, 0], nodes[i, 1], table[i, X], table[i, Y]
             row[4] = 1 / (1 + (asymmetry / (2 * roughness + 0.01)) ** 4)

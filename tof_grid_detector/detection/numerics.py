@@ -14,6 +14,14 @@ def is_inside(image: Floats, x: float, y: float, border: float) -> bool:
 
 
 @kernel
+def all_inside(image: Floats, points: Floats, border: float) -> bool:
+    inside = True
+    for i in range(len(points)):
+        inside &= is_inside(image, points[i, 0], points[i, 1], border)
+    return inside
+
+
+@kernel
 def sample(image: Floats, x: float, y: float) -> float:
     """Bilinear interpolation; NaN outside the image."""
     height, width = image.shape
@@ -75,6 +83,47 @@ def variance_of(solved: Floats, row: Floats) -> float:
     return total
 
 
+@kernel
+def blend(grid: Floats, r: int, c: int, u: float, v: float) -> tuple[float, float]:
+    """The first two coordinates at (u, v) within the square whose first corner is grid[r, c]."""
+    a, b, d, e = (1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v
+    return (
+        a * grid[r, c, 0]
+        + b * grid[r, c + 1, 0]
+        + d * grid[r + 1, c, 0]
+        + e * grid[r + 1, c + 1, 0],
+        a * grid[r, c, 1]
+        + b * grid[r, c + 1, 1]
+        + d * grid[r + 1, c, 1]
+        + e * grid[r + 1, c + 1, 1],
+    )
+
+
+@kernel
+def quantile(values: Floats, share: float) -> float:
+    """The value that `share` of the others are below, leaving out NaN; NaN if there is none.
+
+    This is Hoare's selection. NumPy's takes numba seconds to compile.
+    """
+    pool, count = np.empty(len(values)), 0
+    for value in values:
+        pool[count] = value
+        count += not np.isnan(value)
+    rank, low, high = min(int(share * count), count - 1), 0, count - 1
+    while low < high:
+        pivot, i, j = pool[rank], low, high
+        while i <= j:
+            while pool[i] < pivot:
+                i += 1
+            while pool[j] > pivot:
+                j -= 1
+            if i <= j:
+                pool[i], pool[j] = pool[j], pool[i]
+                i, j = i + 1, j - 1
+        low, high = (i if j < rank else low), (j if rank < i else high)
+    return float(pool[rank]) if count else np.nan
+
+
+@kernel
 def median(values: Floats) -> float:
-    """The upper median, at a tenth of np.median's overhead on a board's worth of values."""
-    return float(np.sort(values, axis=None)[values.size // 2]) if values.size else np.nan
+    return quantile(values, 0.5)

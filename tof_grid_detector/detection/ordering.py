@@ -1,11 +1,13 @@
 """One order for a board's corners, whichever way the grid was found."""
 
+from math import hypot
+
 import numpy as np
 
 from .arrays import Floats
 from .board import Board
 from .jit import kernel
-from .numerics import sample
+from .numerics import blend, sample
 from .outcome import Grid
 
 
@@ -14,22 +16,22 @@ def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
 
     Among orders that the colours cannot tell apart, the rows run most nearly to the right.
     """
-    corners, measured = grid.corners, grid.measured
-    (ux, uy), (vx, vy) = corners[0, -1] - corners[0, 0], corners[-1, 0] - corners[0, 0]
-    if ux * vy < uy * vx:
-        corners, measured = corners[::-1], measured[::-1]
+    (x, y), (right_x, right_y) = grid.corners[0, :: grid.corners.shape[1] - 1].tolist()
+    down_x, down_y = grid.corners[-1, 0].tolist()
+    if (right_x - x) * (down_y - y) < (right_y - y) * (down_x - x):
+        grid = Grid(grid.corners[::-1], grid.measured[::-1])
     turns = []
     for _ in range(4):
-        if measured.shape == (board.rows, board.cols):
-            turns.append(Grid(np.ascontiguousarray(corners), np.ascontiguousarray(measured)))
-        corners, measured = corners.swapaxes(0, 1)[::-1], measured.T[::-1]
+        if grid.measured.shape == (board.rows, board.cols):
+            turns.append(Grid(grid.corners.copy(), grid.measured.copy()))
+        grid = Grid(grid.corners.swapaxes(0, 1)[::-1], grid.measured.T[::-1])
     return max(turns, key=lambda turn: (starts_black(image, turn.corners), _rightness(turn)))
 
 
 def _rightness(grid: Grid) -> float:
     dx, dy = (grid.corners[0, -1] - grid.corners[0, 0]).tolist()
     # Leaning a little keeps an upright board, with its rows along y, off the tipping point.
-    return float((dx + 0.5 * dy) / max(np.hypot(dx, dy), 1e-9))
+    return float((dx + 0.5 * dy) / max(hypot(dx, dy), 1e-9))
 
 
 @kernel
@@ -39,9 +41,7 @@ def starts_black(image: Floats, corners: Floats) -> bool:
     grey, votes = np.empty((rows, cols)), 0
     for r in range(rows):
         for c in range(cols):
-            x = corners[r, c, 0] + corners[r + 1, c, 0] + corners[r, c + 1, 0]
-            y = corners[r, c, 1] + corners[r + 1, c, 1] + corners[r, c + 1, 1]
-            x, y = (x + corners[r + 1, c + 1, 0]) / 4, (y + corners[r + 1, c + 1, 1]) / 4
+            x, y = blend(corners, r, c, 0.5, 0.5)
             grey[r, c] = sample(image, x, y)
             like_first = (r + c) % 2 == 0
             if r:

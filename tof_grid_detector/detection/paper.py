@@ -8,9 +8,9 @@ from .board import Board
 from .camera import Camera
 from .clustering import LAMBDA, MU, NEITHER, cluster_by_pca, cluster_by_ransac, mean_orientation
 from .decision import is_corrupted, is_displaced
-from .hough import HoughSpace, intersect
+from .hough import accumulate, lines_of
 from .lattice import Box, lattice_of
-from .local_coordinates import LocalCoordinates, dark_centroid
+from .local_coordinates import dark_centroid, intersect, pencil_points
 from .outcome import Grid, Miss
 from .preprocessing import gradients_of, segment, undistortion_for
 from .result import Status
@@ -69,35 +69,33 @@ def label_gradients(gradients: Floats, clustering: str) -> Array:
 
 
 def _find_vertices(image: Floats, gradients: Floats, labels: Array, board: Board) -> Floats | None:
-    lambdas, mus = (np.argwhere(labels == label)[:, ::-1] for label in (LAMBDA, MU))
-    if min(len(lambdas), len(mus)) < _MIN_GRADIENTS:
+    clusters = [np.argwhere(labels == label)[:, ::-1].astype(float, "C") for label in (LAMBDA, MU)]
+    if min(map(len, clusters)) < _MIN_GRADIENTS:
         return None
     with stage("hough"):
-        local = _local_coordinates(image, gradients, labels)
+        axes = _local_axes(image, gradients, labels)
         side = int(_HOUGH_SIZE * sum(image.shape) / 2) | 1
-        space = HoughSpace(side, min(side, _MAX_HOUGH_ROWS), _MAX_SLOPE)
-        votes = [space.transform(local.from_image(lambdas))]
-        votes.append(space.transform(local.from_image(mus)[:, ::-1]))
+        votes = np.zeros((2, min(side, _MAX_HOUGH_ROWS), side), np.float32)
+        for label in (LAMBDA, MU):
+            accumulate(votes[label], pencil_points(axes, clusters[label], label == MU), _MAX_SLOPE)
     with stage("sweep"):
         choices = [
-            (sweep_for_clusters(votes[0], first), sweep_for_clusters(votes[1], second))
-            for first, second in {(board.cols, board.rows): 0, (board.rows, board.cols): 0}
+            (sweep_for_clusters(votes[LAMBDA], first), sweep_for_clusters(votes[MU], second))
+            for first, second in sorted({(board.cols, board.rows), (board.rows, board.cols)})
         ]
-        (_, first_peaks), (_, second_peaks) = max(choices, key=lambda c: c[0][0] + c[1][0])
-    if not (len(first_peaks) and len(second_peaks)):
-        return None
-    pencils = (space.lines(p[np.argsort(p[:, 0])]) for p in (first_peaks, second_peaks))
-    vertices = local.to_image(intersect(*pencils))
-    return vertices if (np.abs(vertices) < 10 * side).all() else None
+        best = max(choices, key=lambda choice: choice[0][0] + choice[1][0])
+    lambdas, mus = (lines_of(votes[0], p[np.argsort(p[:, 0])], _MAX_SLOPE) for _, p in best)
+    vertices = intersect(axes, lambdas, mus)
+    return vertices if vertices.size and (np.abs(vertices) < 10 * side).all() else None
 
 
-def _local_coordinates(image: Floats, gradients: Floats, labels: Array) -> LocalCoordinates:
-    """Section 2.3. Only labelled pixels weigh in, so that dark clothing does not pull the centre."""
+def _local_axes(image: Floats, gradients: Floats, labels: Array) -> Floats:
+    """Section 2.3. Only labelled pixels weigh in, lest dark clothing pull the centre."""
     labelled = (labels != NEITHER) & np.isfinite(image)
     centre = dark_centroid(np.argwhere(labelled)[:, ::-1], image[labelled])
     turned = gradients[labels == MU][:, ::-1] * (1, -1)
-    x_axis = mean_orientation(np.vstack([gradients[labels == LAMBDA], turned]))
-    return LocalCoordinates(centre, x_axis, x_axis[::-1] * (-1, 1))
+    x, y = mean_orientation(np.vstack([gradients[labels == LAMBDA], turned]).astype(float, "C"))
+    return np.array([centre, (x, y), (-y, x)])
 
 
 def _refined(image: Floats, vertices: Floats) -> Grid | Miss:

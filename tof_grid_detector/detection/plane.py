@@ -7,14 +7,14 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
-from .numerics import add_equation, sample, solve
+from .numerics import add_equation, blend, median, sample, solve
 from .result import Plane
 
-_SAMPLES_PER_SIDE = 5
+_SAMPLES_PER_SIDE = 4
 _EDGE_CLEARANCE_PX = 2.0
-_MIN_POINTS = 20
+_MIN_POINTS = 16
 _MIN_SPREAD = 0.15  # of the corners' spread, in the direction where the points spread least
-_ROBUST_STEPS = 8
+_ROBUST_STEPS = 5
 _OUTLIER_MEDIANS = 6.0  # Tukey's cut-off, in median absolute residuals
 
 
@@ -41,6 +41,7 @@ def intersect_rays(plane: Plane, rays: Floats) -> Floats:
 def white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_black: bool) -> Floats:
     """Rows of ray x, ray y and distance, at valid places inside the white squares."""
     rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
+    last_y, last_x = distance_m.shape[0] - 1, distance_m.shape[1] - 1
     samples, count = np.empty((rows * cols * _SAMPLES_PER_SIDE**2, 3)), 0
     for r in range(rows):
         for c in range((r + starts_black) % 2, cols, 2):
@@ -58,26 +59,16 @@ def white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_blac
             for k in range(_SAMPLES_PER_SIDE**2):
                 u = 0.5 + span_u * (k % _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
                 v = 0.5 + span_v * (k // _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
-                x, y = _blend(corners, r, c, u, v)
-                samples[count, 0], samples[count, 1] = _blend(rays, r, c, u, v)
+                x, y = blend(corners, r, c, u, v)
+                samples[count, 0], samples[count, 1] = blend(rays, r, c, u, v)
                 samples[count, 2] = sample(distance_m, x, y)
-                count += 0 < samples[count, 2] < np.inf
+                if 0 < samples[count, 2] < np.inf:
+                    left, top = min(int(x), last_x - 1), min(int(y), last_y - 1)
+                    upper = min(distance_m[top, left], distance_m[top, left + 1])
+                    count += (
+                        min(upper, distance_m[top + 1, left], distance_m[top + 1, left + 1]) > 0
+                    )
     return samples[:count]
-
-
-@kernel
-def _blend(grid: Floats, r: int, c: int, u: float, v: float) -> tuple[float, float]:
-    a, b, d, e = (1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v
-    return (
-        a * grid[r, c, 0]
-        + b * grid[r, c + 1, 0]
-        + d * grid[r + 1, c, 0]
-        + e * grid[r + 1, c + 1, 0],
-        a * grid[r, c, 1]
-        + b * grid[r, c + 1, 1]
-        + d * grid[r + 1, c, 1]
-        + e * grid[r + 1, c + 1, 1],
-    )
 
 
 @kernel
@@ -106,13 +97,13 @@ def _robust_plane(samples: Floats, radial: bool) -> tuple[Floats, float]:
         stretch = np.sqrt(1 + samples[i, 0] ** 2 + samples[i, 1] ** 2) if radial else 1.0
         inverse_z[i] = stretch / samples[i, 2]
     tilt, ray, system = np.zeros(3), np.ones(3), np.empty((4, 3))
-    tilt[2] = np.median(inverse_z)
+    tilt[2] = median(inverse_z)
     squares, inliers = 0.0, 0
     for step in range(_ROBUST_STEPS + 1):
         for i in range(count):
             fitted = tilt[0] * samples[i, 0] + tilt[1] * samples[i, 1] + tilt[2]
             misfit[i] = abs(fitted - inverse_z[i])
-        limit = _OUTLIER_MEDIANS * np.median(misfit) + 1e-6 * abs(tilt[2])
+        limit = _OUTLIER_MEDIANS * median(misfit) + 1e-6 * abs(tilt[2])
         system[:] = 0
         for i in range(count):
             if misfit[i] < limit and step == _ROBUST_STEPS:

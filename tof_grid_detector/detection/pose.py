@@ -1,67 +1,135 @@
-"""The board's pose, from the rays of its corners alone."""
+"""The board's pose, from the rays of its corners alone.
 
-import cv2
+OpenCV's solvePnP gives the same pose, but takes as long as all the rest of a detection.
+"""
+
 import numpy as np
 
-from .arrays import Floats, Mask
-from .board import Board
-from .camera import Camera
+from .arrays import Floats
+from .homography import fit_homography
 from .jit import kernel
 from .numerics import add_equation, solve
 from .result import Pose
 
-_IDENTITY = np.eye(3)
-_CLOUD_RADIUS_PX = 4
-_MAX_CLOUD_RADIUS_PX = 32
+_MAX_STEPS = 60
+_SETTLED = 1e-5  # radians
 
 
-def solve_pose(
-    board: Board, corners: Floats, rays: Floats, measured: Mask, camera: Camera | None
-) -> Pose | None:
-    """The pose that best explains the measured corners (n, 2), which look along `rays` (n, 3)."""
-    points, pixels = board.points_m[measured], corners[measured]
-    ideal = np.ascontiguousarray(rays[measured, :2])
-    solved, turn, shift = cv2.solvePnP(points, ideal, _IDENTITY, None, flags=cv2.SOLVEPNP_IPPE)
-    if not (solved and np.isfinite(turn).all() and np.isfinite(shift).all()):
-        # IPPE breaks down on some exactly head-on views.
-        solved, turn, shift = cv2.solvePnP(points, ideal, _IDENTITY, None)
-    if not solved:
-        return None
-    turn, shift = cv2.solvePnPRefineLM(points, ideal, _IDENTITY, None, turn, shift)
-    rotation, translation = cv2.Rodrigues(turn)[0], shift.ravel()
-    placed = points @ rotation.T + translation
-    if camera is not None:
-        residuals = camera.project(placed) - pixels
-    else:
-        focal_px = np.sqrt(pixels.var(axis=0).sum() / ideal.var(axis=0).sum())
-        residuals = (placed[:, :2] / placed[:, 2:] - ideal) * focal_px
-    error = float(np.sqrt(np.square(residuals).sum() / len(points)))
-    return Pose(rotation, translation, error) if np.isfinite(error) else None
+def solve_pose(points_m: Floats, ideal: Floats, focal_px: float) -> Pose | None:
+    """The pose that best takes board points (n, 3), with z = 0, to their rays (n, 3), with z = 1."""
+    pose, error = _best_pose(points_m, ideal)
+    return Pose(pose[:3].T.copy(), pose[3], error * focal_px) if error < np.inf else None
 
 
 @kernel
-def rays_from_cloud(points_m: Floats, corners: Floats) -> Floats:
-    """Each corner's ray, with z = 1, from a quadratic fit to the valid points round it; or NaN."""
-    rays = np.ones((len(corners), 3))
-    for i in range(len(corners)):
+def _best_pose(points: Floats, ideal: Floats) -> tuple[Floats, float]:
+    """A pose's rows are the board's three axes and its origin.
+
+    A far board looks much the same tilted the other way, so both tilts are tried.
+    """
+    pose = _from_homography(fit_homography(points, ideal)[0])
+    error = _refine(pose, points, ideal)
+    mirrored = _tilted_the_other_way(pose, points)
+    mirrored_error = _refine(mirrored, points, ideal)
+    return (mirrored, mirrored_error) if mirrored_error < error else (pose, error)
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+@kernel
+def _orthonormalise(pose: Floats) -> None:
+    x, y, z = pose[0], pose[1], pose[2]
+    shared = _dot(x, y) / _dot(x, x)
+    for k in range(3):
+        y[k] -= shared * x[k]
+    x_length, y_length = np.sqrt(_dot(x, x)), np.sqrt(_dot(y, y))
+    for k in range(3):
+        x[k], y[k] = x[k] / x_length, y[k] / y_length
+    for k in range(3):
+        z[k] = x[(k + 1) % 3] * y[(k + 2) % 3] - x[(k + 2) % 3] * y[(k + 1) % 3]
+
+
+@kernel
+def _from_homography(homography: Floats) -> Floats:
+    pose = np.zeros((4, 3))
+    for k in range(3):
+        pose[0, k], pose[1, k], pose[3, k] = homography[k, 0], homography[k, 1], homography[k, 2]
+    scale = np.sqrt((_dot(pose[0], pose[0]) + _dot(pose[1], pose[1])) / 2)
+    for k in range(3):
+        pose[3, k] /= scale
+    _orthonormalise(pose)
+    return pose
+
+
+@kernel
+def _tilted_the_other_way(pose: Floats, points: Floats) -> Floats:
+    """The board reflected along the line of sight, about its middle."""
+    u = v = 0.0
+    for i in range(len(points)):
+        u, v = u + points[i, 0] / len(points), v + points[i, 1] / len(points)
+    middle, mirrored = np.empty(3), np.zeros((4, 3))
+    for k in range(3):
+        middle[k] = pose[3, k] + u * pose[0, k] + v * pose[1, k]
+    for k in range(3):
         for axis in range(2):
-            radius = _CLOUD_RADIUS_PX
-            rays[i, axis] = np.nan
-            while np.isnan(rays[i, axis]) and radius <= _MAX_CLOUD_RADIUS_PX:
-                rays[i, axis] = _local_slope(points_m, corners[i, 0], corners[i, 1], radius, axis)
-                radius *= 2
-    return rays
+            along = _dot(pose[axis], middle) / _dot(middle, middle)
+            mirrored[axis, k] = pose[axis, k] - 2 * along * middle[k]
+        mirrored[3, k] = middle[k] - u * mirrored[0, k] - v * mirrored[1, k]
+    _orthonormalise(mirrored)
+    return mirrored
 
 
 @kernel
-def _local_slope(points_m: Floats, x: float, y: float, radius: int, axis: int) -> float:
-    height, width = points_m.shape[:2]
-    system, row = np.zeros((7, 6)), np.ones(6)
-    for r in range(max(int(y) - radius, 0), min(int(y) + radius + 2, height)):
-        for c in range(max(int(x) - radius, 0), min(int(x) + radius + 2, width)):
-            if 0 < points_m[r, c, 2] < np.inf and abs(points_m[r, c, axis]) < np.inf:
-                dx, dy = c - x, r - y
-                row[1], row[2], row[3], row[4], row[5] = dx, dy, dx * dx, dx * dy, dy * dy
-                add_equation(system, row, points_m[r, c, axis] / points_m[r, c, 2], 1.0)
-    enough = system[0, 0] >= radius * radius
-    return float(system[6, 0]) if enough and solve(system) else np.nan
+def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
+    """Gauss-Newton steps, halved where they overshoot; returns the RMS error, or infinity."""
+    system, row, trial = np.empty((7, 6)), np.empty(6), pose.copy()
+    best, share = np.inf, 1.0
+    step = np.zeros(6)
+    for _ in range(_MAX_STEPS):
+        squares = _normal_equations(trial, points, ideal, system, row)
+        if squares < best:
+            best, share = squares, 1.0
+            for k in range(12):
+                pose[k // 3, k % 3] = trial[k // 3, k % 3]
+            if not solve(system):
+                break
+            for k in range(6):
+                step[k] = system[6, k]
+        else:
+            share /= 2
+        if not share**2 * _dot(step, step) > _SETTLED**2:
+            break
+        for k in range(3):
+            after, before = (k + 1) % 3, (k + 2) % 3
+            for axis in range(2):
+                turn = step[after] * pose[axis, before] - step[before] * pose[axis, after]
+                trial[axis, k] = pose[axis, k] + share * turn
+            trial[3, k] = pose[3, k] + share * step[3 + k]
+        _orthonormalise(trial)
+    return np.sqrt(best / len(points))
+
+
+@kernel
+def _normal_equations(
+    pose: Floats, points: Floats, ideal: Floats, system: Floats, row: Floats
+) -> float:
+    """The equations for a small turn and shift; returns the sum of the squared errors."""
+    system[:], squares = 0, 0.0
+    for i in range(len(points)):
+        u, v = points[i, 0], points[i, 1]
+        x, y = u * pose[0, 0] + v * pose[1, 0], u * pose[0, 1] + v * pose[1, 1]
+        z = u * pose[0, 2] + v * pose[1, 2]
+        depth = z + pose[3, 2]
+        if not depth > 0:
+            return np.inf
+        for axis in range(2):
+            seen = ((y if axis else x) + pose[3, axis]) / depth
+            a, b, c = (1 - axis) / depth, axis / depth, -seen / depth
+            row[0], row[1], row[2] = y * c - z * b, z * a - x * c, x * b - y * a
+            row[3], row[4], row[5] = a, b, c
+            add_equation(system, row, ideal[i, axis] - seen, 1.0)
+            squares += (ideal[i, axis] - seen) ** 2
+    return squares

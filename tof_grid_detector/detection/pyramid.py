@@ -5,9 +5,11 @@ import numpy as np
 
 from .arrays import Array, Floats
 from .jit import kernel
+from .numerics import quantile
 
 MIN_SIDE_PX = 12
-_RANGE_SAMPLES = 512
+_RANGE_SAMPLES = 256
+_MIN_SATURATED_PIXELS = 4
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
 _BINOMIAL = np.array([1, 3, 3, 1], np.float32) / 8
 
@@ -22,14 +24,17 @@ def standardise(amplitude: Array) -> Floats | None:
     return _rescaled(values, low / 2, high / 2 - low / 2) if high / 2 > low / 2 else None
 
 
+@kernel
 def _usual_range(values: Floats) -> tuple[float, float]:
-    some = values[:: values.size // _RANGE_SAMPLES | 1]
-    some = np.sort(some[np.isfinite(some)])
-    tail = some.size // 50
-    if some.size and some[tail] < some[-1 - tail]:
-        return float(some[tail]), float(some[-1 - tail])
-    finite = values[np.isfinite(values)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    """The 2nd and 98th percentiles of a sample, or the extremes where those are the same."""
+    some = values[:: len(values) // _RANGE_SAMPLES | 1].copy()
+    low, high = quantile(some, 0.02), quantile(some, 0.98)
+    if not -np.inf < low < high < np.inf:
+        low, high = np.inf, -np.inf
+        for value in values:
+            if abs(value) < np.inf:
+                low, high = min(low, value), max(high, value)
+    return low, high
 
 
 @kernel
@@ -37,15 +42,20 @@ def _rescaled(values: Floats, half_low: float, half_range: float) -> Floats:
     height, width = values.shape
     image = np.empty((height, width), np.float32)
     for y in range(height):
+        holes = 0
         for x in range(width):
-            value = values[y, x]
-            if not abs(value) < np.inf:
-                value = _mean_of_neighbours(values, x, y)
-            scaled = (value / 2 - half_low) / half_range
-            image[y, x] = (
-                min(max(scaled, -_OUTLIER_LIMIT), _OUTLIER_LIMIT) if scaled == scaled else 0
-            )
+            holes += not abs(values[y, x]) < np.inf
+            image[y, x] = _scaled(values[y, x], half_low, half_range)
+        for x in range(width if holes else 0):
+            if not abs(values[y, x]) < np.inf:
+                image[y, x] = _scaled(_mean_of_neighbours(values, x, y), half_low, half_range)
     return image
+
+
+@kernel
+def _scaled(value: float, half_low: float, half_range: float) -> float:
+    scaled = (value / 2 - half_low) / half_range
+    return 0.0 if np.isnan(scaled) else min(max(scaled, -_OUTLIER_LIMIT), _OUTLIER_LIMIT)
 
 
 @kernel
@@ -57,6 +67,12 @@ def _mean_of_neighbours(values: Floats, x: int, y: int) -> float:
                 total += values[row, column]
                 count += 1
     return total / count if count else np.nan
+
+
+def saturation_level(image: Floats) -> float:
+    """The value at which the image clips; infinity if its top value is on too few pixels."""
+    top = image.max()
+    return float(top) if np.count_nonzero(image == top) >= _MIN_SATURATED_PIXELS else np.inf
 
 
 class Pyramid:

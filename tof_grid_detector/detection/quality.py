@@ -1,9 +1,9 @@
 """The paper's two errors (section 3.2), and the lines that a grid of points lies along."""
 
-import cv2
 import numpy as np
 
 from .arrays import Floats, Mask
+from .homography import fit_homography
 from .jit import kernel
 from .numerics import sample
 from .result import Pencils
@@ -11,15 +11,16 @@ from .result import Pencils
 _PHOTOMETRIC_RADIUS_PX = 2
 
 
+@kernel
 def geometric_error(corners: Floats, measured: Mask) -> float:
     """RMS pixels between the measured corners (rows, cols, 2) and the best homography's."""
-    nodes = np.argwhere(measured).astype(np.float64)
-    points = corners[measured]
-    homography = cv2.findHomography(nodes, points)[0]
-    if homography is None:
-        return np.nan
-    fitted = cv2.perspectiveTransform(nodes[None], homography)[0]
-    return float(np.sqrt(np.square(fitted - points).sum() / len(points)))
+    nodes, points, count = np.empty((measured.size, 2)), np.empty((measured.size, 2)), 0
+    for r in range(measured.shape[0]):
+        for c in range(measured.shape[1]):
+            nodes[count, 0], nodes[count, 1] = c, r
+            points[count, 0], points[count, 1] = corners[r, c, 0], corners[r, c, 1]
+            count += measured[r, c]
+    return fit_homography(nodes[:count], points[:count])[1]
 
 
 @kernel

@@ -1,32 +1,35 @@
 """The final measurement of a board's corners, and the tests that they must pass together."""
 
+from math import hypot
+
 import numpy as np
 
-from .arrays import Floats, Mask
-from .grid_model import AT, DU, DV, GridModel
-from .lattice import Box, Lattice, parity
-from .numerics import median
+from .arrays import Array, Floats, Mask
+from .ghosting import ghosting
+from .grid_model import AT, DU, DV
+from .jit import kernel
+from .lattice import Box, Lattice, is_corner, parity
+from .numerics import median, quantile
 from .outcome import Grid, Miss
 from .result import Status
-from .subpixel import (
-    ASYMMETRY,
-    CONTRAST,
-    LIKENESS,
-    LOPSIDEDNESS,
-    SHIFT,
-    Window,
-    measure_corners,
-)
+from .subpixel import ASYMMETRY, CONTRAST, LOPSIDEDNESS, Window, X, Y, measure_corners
 
-_NARROW = Window(squares=0.45, min_px=2.2, max_px=8.0, tolerance_px=0.01)
+_NARROW: Window = (0.45, 2.2, 8.0, 0.02)
 _CLEAN_ASYMMETRY = 0.04  # of the contrast; glare shifts such a corner by about 0.1 px
 _CLEAN_NOISE_FACTOR = 3.0
 _MAX_CLEAN_LOPSIDEDNESS = 0.6
 _MIN_CLEAN_CONTRAST = 0.4  # of a typical corner's: glossy black fades unevenly
-_MIN_MEASURED = 0.5  # shares of the board's corners
-_MAX_COVERED = 0.06
-_MAX_UNDER_GLARE = 0.35
+_MIN_HALO = 0.6  # contrasts above a typical corner's grey
+_MAX_GHOSTING = 0.1
 _MAX_INFERRED_ERROR_PX = 0.3
+# Shares of the board's corners:
+_MIN_CLEAN = 0.5
+_MAX_COVERED = 0.06
+_MAX_SPOT = 0.14
+_MAX_UNDER_GLARE = 0.35
+
+# A corner's grade. One that is only SEEN counts as measured if its neighbours bear it out.
+_HIDDEN, _SEEN, _CLEAN = range(3)
 
 
 def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid | Miss:
@@ -34,69 +37,102 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
 
     `pixel_size` is the width of this image's pixels in those of the full image.
     """
-    nodes = box.nodes()
+    nodes, layout = box.nodes(), (box.rows, box.cols)
     shapes = lattice.model.shapes(nodes)
-    table, clean = _measure(image, shapes, lattice.roughness)
-    contrast = table[:, CONTRAST] * parity(nodes) * np.sign(lattice.contrast)
-    seen = (table[:, LIKENESS] > 0.7) & (table[:, ASYMMETRY] < 0.35 * contrast)
-    seen &= table[:, SHIFT] < 0.25
-    clean &= seen & (contrast > _MIN_CLEAN_CONTRAST * abs(lattice.contrast))
-    if np.count_nonzero(clean) < _MIN_MEASURED * len(nodes):
+    points, grades = _measure(image, shapes, nodes, lattice.contrast, lattice.roughness)
+    clean = grades == _CLEAN
+    count = np.count_nonzero(clean)
+    if count < _MIN_CLEAN * len(nodes):
         return _incomplete(clean)
-    points = np.ascontiguousarray(table[:, :2])
-    model = lattice.model.refitted(nodes[clean], points[clean], np.ones(np.count_nonzero(clean)))
-    expected = model.shapes(nodes)[:, AT]
-    error = np.hypot(*(points - expected).T)
-    typical = median(error[clean])
-    side = np.sqrt(
-        np.abs(shapes[:, DU, 0] * shapes[:, DV, 1] - shapes[:, DU, 1] * shapes[:, DV, 0])
-    )
-    if typical > 0.1 + 0.02 * median(side) or (error > 0.3 + 0.05 * side)[clean].any():
+    model = lattice.model.refitted(nodes[clean], points[clean], np.ones(count))
+    measured, typical_error = _reconcile(points, grades, model.shapes(nodes))
+    if np.isnan(typical_error):
         return Miss(Status.IRREGULAR, "the corners are not spaced as a flat, still board's are")
-    measured = clean | (seen & (error < 0.05 + 2 * typical))
-    if not measured.all():
-        if not _may_infer(image, lattice, shapes, seen):
+    if count < len(nodes) and not measured.all():
+        spread = np.sqrt(model.leverage(nodes[~measured]).max()) * typical_error * pixel_size
+        if not (spread < _MAX_INFERRED_ERROR_PX and _may_hide(image, lattice, shapes, grades)):
             return _incomplete(measured)
-        if _inference_error(model, nodes[~measured], typical) * pixel_size > _MAX_INFERRED_ERROR_PX:
-            return _incomplete(measured)
-        points[~measured] = expected[~measured]
-    return Grid(points.reshape(box.rows, box.cols, 2), measured.reshape(box.rows, box.cols))
+    corners = points.reshape(*layout, 2)
+    if not hypot(*ghosting(image, corners, clean.reshape(layout))) < _MAX_GHOSTING:
+        return Miss(Status.MOVING, "the squares are smeared or doubled; hold the board still")
+    return Grid(corners, measured.reshape(layout))
 
 
-def _measure(image: Floats, shapes: Floats, roughness: float) -> tuple[Floats, Mask]:
+@kernel
+def _measure(
+    image: Floats, shapes: Floats, nodes: Floats, contrast: float, roughness: float
+) -> tuple[Floats, Array]:
     """Use a wide window, which averages noise, unless something in it breaks the symmetry."""
     # Past 0.8 squares the pattern's rim blurs into the window; only noise makes that worth it.
     squares = min(max(0.75 + 7 * roughness, 0.82), 1.0)
-    table = measure_corners(image, shapes, Window(squares, 2.2, 20.0, 0.02))
-    noise = float(np.sort(table[:, ASYMMETRY])[len(table) // 4])
-    clean = _is_clean(table, noise)
-    if not clean.all():
-        table[~clean] = measure_corners(image, shapes[~clean], _NARROW)
-        clean = _is_clean(table, noise)
-    return table, clean
+    table = measure_corners(image, shapes, (squares, 2.2, 20.0, 0.04))
+    noise = quantile(table[:, ASYMMETRY].copy(), 0.25)
+    points, grades = np.empty((len(nodes), 2)), np.empty(len(nodes), np.int64)
+    for i in range(len(nodes)):
+        expected, row = contrast * parity(nodes[i, 0], nodes[i, 1]), table[i]
+        if _grade(row, expected, noise) != _CLEAN:
+            row = measure_corners(image, shapes[i : i + 1], _NARROW)[0]
+        points[i, 0], points[i, 1], grades[i] = row[X], row[Y], _grade(row, expected, noise)
+    return points, grades
 
 
-def _is_clean(table: Floats, noise: float) -> Mask:
-    contrast = np.abs(table[:, CONTRAST])
-    limit = np.maximum(_CLEAN_ASYMMETRY * contrast, _CLEAN_NOISE_FACTOR * noise)
-    evenly_lit = table[:, LOPSIDEDNESS] < _MAX_CLEAN_LOPSIDEDNESS * contrast
-    return np.asarray((table[:, ASYMMETRY] < limit) & evenly_lit)
+@kernel
+def _grade(row: Floats, expected_contrast: float, noise: float) -> int:
+    if not is_corner(row, expected_contrast):
+        return _HIDDEN
+    contrast = abs(row[CONTRAST])
+    clean = (
+        row[ASYMMETRY] < max(_CLEAN_ASYMMETRY * contrast, _CLEAN_NOISE_FACTOR * noise)
+        and row[LOPSIDEDNESS] < _MAX_CLEAN_LOPSIDEDNESS * contrast
+        and contrast > _MIN_CLEAN_CONTRAST * abs(expected_contrast)
+    )
+    return _CLEAN if clean else _SEEN
 
 
-def _may_infer(image: Floats, lattice: Lattice, shapes: Floats, seen: Mask) -> bool:
-    """Glare may hide a fair part of a board. Anything else may hide next to nothing."""
-    hidden = np.count_nonzero(~seen) / len(seen)
-    if hidden <= _MAX_COVERED:
+@kernel
+def _reconcile(points: Floats, grades: Array, shapes: Floats) -> tuple[Mask, float]:
+    """Put the model's place in for each corner that is not measured.
+
+    Returns which are measured, and the typical distance in pixels between the clean ones and the
+    model. That is NaN if they are too far from any flat grid: the paper's spacing test.
+    """
+    errors, clean_errors = np.empty(len(points)), np.full(len(points), np.nan)
+    regular, mean_side = True, 0.0
+    for i in range(len(points)):
+        errors[i] = hypot(points[i, 0] - shapes[i, AT, 0], points[i, 1] - shapes[i, AT, 1])
+        side = np.sqrt(
+            abs(shapes[i, DU, 0] * shapes[i, DV, 1] - shapes[i, DU, 1] * shapes[i, DV, 0])
+        )
+        mean_side += side / len(points)
+        if grades[i] == _CLEAN:
+            clean_errors[i] = errors[i]
+            regular &= errors[i] < 0.3 + 0.05 * side
+    typical, measured = median(clean_errors), np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        measured[i] = grades[i] == _CLEAN or (grades[i] == _SEEN and errors[i] < 0.05 + 2 * typical)
+        if not measured[i]:
+            points[i, 0], points[i, 1] = shapes[i, AT, 0], shapes[i, AT, 1]
+    return measured, typical if regular and typical < 0.1 + 0.02 * mean_side else np.nan
+
+
+def _may_hide(image: Floats, lattice: Lattice, shapes: Floats, grades: Array) -> bool:
+    """Glare may hide a fair part of a board. Anything else may hide next to nothing.
+
+    A cover can be as bright as glare, but has no halo: black squares beside it stay black.
+    """
+    hidden = shapes[grades == _HIDDEN]
+    if len(hidden) <= _MAX_COVERED * len(shapes):
         return True
-    x, y = np.rint(shapes[:, AT]).astype(int).T
-    grey = image[y, x]
-    white = median(grey[seen]) + abs(lattice.contrast)
-    glare = min(white + abs(lattice.contrast), lattice.saturation)
-    return bool(hidden <= _MAX_UNDER_GLARE and grey[~seen].max() >= glare)
-
-
-def _inference_error(model: GridModel, nodes: Floats, typical_error: float) -> float:
-    return float(np.sqrt(model.leverage(nodes).max())) * typical_error
+    reach = int(0.75 * np.abs(hidden[:, DU : DV + 1]).max())
+    x, y = np.rint(shapes[:, AT]).astype(int).clip(0, np.array(image.shape[::-1]) - 1).T
+    brightest = max(
+        image[max(row - reach, 0) : row + reach + 1, max(col - reach, 0) : col + reach + 1].max()
+        for col, row in zip(x[grades == _HIDDEN], y[grades == _HIDDEN], strict=True)
+    )
+    contrast = abs(lattice.contrast)
+    bright = brightest >= min(lattice.grey + 2.2 * contrast, lattice.saturation)
+    halo = image[y, x][grades != _HIDDEN].max() > lattice.grey + _MIN_HALO * contrast
+    return bool(bright and len(hidden) <= (_MAX_UNDER_GLARE if halo else _MAX_SPOT) * len(shapes))
 
 
 def _incomplete(usable: Mask) -> Miss:

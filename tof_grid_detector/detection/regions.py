@@ -3,7 +3,7 @@
 This takes the place of the paper's depth window (section 2.1), and needs no setting.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,40 +17,35 @@ _MIN_EDGE_PX = 1.4
 _MAX_STRENGTH_RATIO = 2.5
 _MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
 # The grey step across an edge, over its saddles' strength. Noise on a plain edge is far above.
-_MIN_STEP, _MAX_STEP = 0.3, 5.0
+_MIN_STEP, _MAX_STEP = 0.3, 8.0
 _CHECK_SPACING_PX = 3.0
 _MIN_EDGES = 6
 _MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals; 0.25 for a square
 _MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
 
 
-@dataclass(frozen=True)
-class Region:
-    """Edges between saddles: `ends` is (n, 2, 2), and each has the dark side on its left."""
+def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterator[Floats]:
+    """Connected sets of edges that close squares, the strongest first.
 
-    ends: Floats
-
-    def core(self, count: int) -> "Region":
-        """The `count` edges nearest the middle, where lens distortion has bent the lines least."""
-        if len(self.ends) <= count:
-            return self
-        middles = self.ends[:, 0] + self.ends[:, 1]
-        remoteness = np.square(middles - middles.mean(axis=0)).sum(axis=1)
-        remoteness = np.square(middles - middles[remoteness.argmin()]).sum(axis=1)
-        return Region(self.ends[np.argsort(remoteness, kind="stable")[:count]])
-
-
-def find_regions(image: Floats, most: int) -> list[Region]:
-    """Connected sets of edges that close squares, the strongest first."""
-    smoothed = smooth(image)
-    saddles = find_saddles(smoothed)
+    Each is an array (n, 2, 2) of the edges' ends, directed to have the dark side on the left.
+    """
+    smoothed = smooth(image, soft)
+    saddles = find_saddles(smoothed, share_of_strongest)
     edges = link_saddles(smoothed, saddles)
-    weights = square_weights(edges, saddles)
-    edges = edges[weights[edges[:, 0]] + weights[edges[:, 1]] > 0]
-    labels, scores = _components(edges, weights)
-    candidates = np.flatnonzero(scores)
-    best = candidates[np.argsort(-scores[candidates], kind="stable")[:most]]
-    return [Region(saddles[edges[labels == label], :2]) for label in best]
+    labels, scores = _components(edges, square_weights(edges, saddles))
+    candidates = scores.nonzero()[0].tolist()
+    candidates.sort(key=lambda label: -scores[label])
+    return (saddles[edges[labels == label], :2] for label in candidates)
+
+
+def core(edges: Floats, count: int) -> Floats:
+    """The `count` edges nearest the middle, where lens distortion has bent the lines least."""
+    if len(edges) <= count:
+        return edges
+    middles = edges[:, 0] + edges[:, 1]
+    remoteness = np.square(middles - middles.sum(axis=0) / len(edges)).sum(axis=1)
+    remoteness = np.square(middles - middles[remoteness.argmin()]).sum(axis=1)
+    return edges[np.argsort(remoteness, kind="stable")[:count]]
 
 
 @kernel
@@ -165,14 +160,16 @@ def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
 
 @kernel
 def _components(edges: Array, weights: Floats) -> tuple[Array, Floats]:
-    """Each edge's component, and the weight of each component that has enough edges."""
+    """The component of each edge that touches a square, and the large components' weights."""
     parent = np.arange(len(weights))
     for edge in range(len(edges)):
-        parent[_root(parent, edges[edge, 0])] = _root(parent, edges[edge, 1])
-    labels, sizes = np.empty(len(edges), np.int64), np.zeros(len(weights))
+        if weights[edges[edge, 0]] + weights[edges[edge, 1]] > 0:
+            parent[_root(parent, edges[edge, 0])] = _root(parent, edges[edge, 1])
+    labels, sizes = np.full(len(edges), -1), np.zeros(len(weights))
     for edge in range(len(edges)):
-        labels[edge] = _root(parent, edges[edge, 0])
-        sizes[labels[edge]] += 1
+        if weights[edges[edge, 0]] + weights[edges[edge, 1]] > 0:
+            labels[edge] = _root(parent, edges[edge, 0])
+            sizes[labels[edge]] += 1
     scores = np.zeros(len(weights))
     for saddle in range(len(weights)):
         label = _root(parent, saddle)

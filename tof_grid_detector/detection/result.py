@@ -20,6 +20,7 @@ class Status(str, Enum):
     CROPPED = "cropped"  # the pattern runs out of the image
     INCOMPLETE = "incomplete"  # part of the pattern is covered, glaring or too faint
     IRREGULAR = "irregular"  # the lines are not spaced as a flat board's are
+    MOVING = "moving"  # the board moved during the exposure
     DISPLACED = "displaced"  # a line lies on the pattern's rim
     OUT_OF_RANGE = "out_of_range"  # outside the depth window
 

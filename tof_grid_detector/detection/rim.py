@@ -4,8 +4,6 @@ The paper's displacement test (section 2.6) catches a line on the rim. This also
 part of a larger board: every side needs outer squares, and past them a plain, lighter margin.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .arrays import Floats
@@ -27,19 +25,15 @@ _TOLERANCE = 0.35  # the least change of grey that counts, over the outer square
 _FULL_LENGTH, _MAX_LENGTH_DIFFERENCE = 0.85, 0.15
 
 
-class _Greys(NamedTuple):
-    """White minus black and black, as they are on most of the board; and the image's top value."""
-
-    contrast: float
-    black: float
-    saturation: float
+# White minus black, and black, as they are on most of the board; and the saturated value.
+_Greys = tuple[float, float, float]
 
 
 def inspect_rim(image: Floats, lattice: Lattice, box: Box) -> int:
     """ENDS if the pattern is seen to end on all four sides of `box`, or else the worst finding."""
     points = lattice.model.positions(_readings(*box))
     half = abs(lattice.contrast)
-    greys = _Greys(2 * half, lattice.grey - half, lattice.saturation)
+    greys = (2 * half, lattice.grey - half, lattice.saturation)
     # The square at (0.5, 0.5) is white if the lattice's contrast is positive.
     first_white = (box.left + box.top + (lattice.contrast < 0)) % 2
     return _worst_side(image, points, greys, first_white, box.cols, box.rows)
@@ -119,20 +113,20 @@ def _judge_side(
 @kernel
 def _judge_pair(white: Floats, black: Floats, step_px: float, greys: _Greys) -> int:
     """What the readings through two neighbouring outer squares say of the white one."""
-    k = _BEYOND
+    (contrast, usual_black, saturation), k = greys, _BEYOND
     while np.isnan(white[k] + black[k]):
         k -= 1
         if k <= _RIM or (k - _RIM - 0.5) * step_px < _MIN_BEYOND_PX:
             return OUT_OF_VIEW
     step = white[0] - black[0]
-    if not step > _MIN_OUTER_CONTRAST * greys.contrast:
+    if not step > _MIN_OUTER_CONTRAST * contrast:
         return UNCLEAR
-    least = _TOLERANCE * min(step, 1.5 * greys.contrast)
+    least = _TOLERANCE * min(step, 1.5 * contrast)
     # A thin margin before a dark background also turns dark, but past both squares alike.
     if white[k] < white[0] - least and white[k] < black[k] - least:
         return CONTINUES
-    lifted = black[0] > greys.black + _TOLERANCE * greys.contrast
-    if white[_RIM] > white[0] + least or (lifted and white[k] >= greys.saturation):
+    lifted = black[0] > usual_black + _TOLERANCE * contrast
+    if white[_RIM] > white[0] + least or (lifted and white[k] >= saturation):
         return UNCLEAR  # glare, which could hide the next row
     for grey in black:
         if grey > black[0] + _TOLERANCE * step:

@@ -5,23 +5,30 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
+from .numerics import quantile, sample
 
 # Columns of a table of saddles. STRENGTH is the square root of minus the Hessian's determinant.
 X, Y, HXX, HXY, HYY, STRENGTH = range(6)
 
 _BORDER_PX = 2
 _MAX_STEP_PX = 1.0
-_MAX_OFFSET = 4.0  # in strengths: a corner is as grey as its surroundings, unlike a ridge
+# In strengths: a corner is as grey as its surroundings, curves evenly, and is point-symmetric.
+_MAX_RIDGE, _MAX_ASYMMETRY = 2.0, 0.6
 _MIN_STRENGTH = 1e-3  # of the image's usual range
 _NOISE_FACTOR = 6.0  # times the response's lower quartile, in strength
-_NOISE_SAMPLES = 512
-_NEIGHBOURHOOD = np.ones((3, 3), np.uint8)
+_NOISE_SAMPLES = 256
+_SHARP_FILTERS = np.full(7, 1 / 7, np.float32), cv2.getGaussianKernel(3, 0.6, cv2.CV_32F)
+_SOFT_FILTERS = np.full(13, 1 / 13, np.float32), cv2.getGaussianKernel(7, 1.3, cv2.CV_32F)
 
 
-def smooth(image: Floats) -> Floats:
-    """Without slopes of light, which move saddles, and with a blur that 2 px squares survive."""
-    light = cv2.blur(image, (7, 7), borderType=cv2.BORDER_REPLICATE)
-    return cv2.GaussianBlur(image - light, (3, 3), 0.6, borderType=cv2.BORDER_REPLICATE)
+def smooth(image: Floats, soft: bool = False) -> Floats:
+    """Without slopes of light, which move saddles, and with a blur that 2 px squares survive.
+
+    The `soft` blur is for noise, and for black squares that saturation has shrunk apart.
+    """
+    box, bell = _SOFT_FILTERS if soft else _SHARP_FILTERS
+    detail = image - cv2.sepFilter2D(image, -1, box, box, borderType=cv2.BORDER_REPLICATE)
+    return cv2.sepFilter2D(detail, -1, bell, bell, borderType=cv2.BORDER_REPLICATE)
 
 
 @kernel
@@ -50,39 +57,51 @@ def saddle_response(image: Floats) -> Floats:
     return response
 
 
-def find_saddles(image: Floats) -> Floats:
-    """A row for each peak of the response that stands above the noise, by a stationary point."""
+def find_saddles(image: Floats, share_of_strongest: float = 0.0) -> Floats:
+    """A row for each peak of the response that stands above the noise and has a corner's shape."""
     response = saddle_response(image)
-    some = np.sort(np.abs(response.ravel()[:: response.size // _NOISE_SAMPLES | 1]))
-    floor = max(_NOISE_FACTOR**2 * float(some[some.size // 4]), _MIN_STRENGTH**2)
-    return _stationary_peaks(
-        image, response, np.maximum(cv2.dilate(response, _NEIGHBOURHOOD), floor)
-    )
+    return _describe_peaks(image, response, share_of_strongest**2 * float(response.max()))
 
 
 @kernel
-def _stationary_peaks(image: Floats, response: Floats, needed: Floats) -> Floats:
+def _describe_peaks(image: Floats, response: Floats, least: float) -> Floats:
     height, width = image.shape
-    saddles = np.empty((height * width // 8, 6))
+    some = np.empty(_NOISE_SAMPLES)
+    for n in range(_NOISE_SAMPLES):
+        some[n] = abs(response[n * height // _NOISE_SAMPLES, int(n * 0.618 * width) % width])
+    floor = np.float32(max(_NOISE_FACTOR**2 * quantile(some, 0.25), _MIN_STRENGTH**2, least))
+    saddles, is_peak = np.empty((height * width // 8, 6)), np.empty(width, np.uint8)
     count = 0
     for y in range(_BORDER_PX, height - _BORDER_PX):
-        for x in range(_BORDER_PX, width - _BORDER_PX):
-            peak = response[y, x]
-            if peak < needed[y, x] or count == len(saddles):
-                continue
-            if peak == response[y, x - 1] or peak == response[y - 1, x]:
-                continue  # a plateau counts once
-            if image[y, x] ** 2 > _MAX_OFFSET**2 * peak:
-                continue
-            gx = gy = 0.0
-            for k in range(-1, 2):
-                gx += (image[y + k, x + 1] - image[y + k, x - 1]) * (2 - abs(k)) / 8
-                gy += (image[y + 1, x + k] - image[y - 1, x + k]) * (2 - abs(k)) / 8
-            xx, xy, yy = _hessian(image, x - 1, y - 1)
-            step_x, step_y = (yy * gx - xy * gy) / peak, (xx * gy - xy * gx) / peak
-            if abs(step_x) <= _MAX_STEP_PX and abs(step_y) <= _MAX_STEP_PX:
-                found = saddles[count]
-                found[X], found[Y], found[STRENGTH] = x + step_x, y + step_y, np.sqrt(peak)
-                found[HXX], found[HXY], found[HYY] = xx, xy, yy
+        above, row, below, peaks = response[y - 1], response[y], response[y + 1], 0
+        for x in range(width - 2):
+            earlier = max(above[x], above[x + 1], above[x + 2], row[x], floor)
+            later = max(below[x], below[x + 1], below[x + 2], row[x + 2])
+            is_peak[x + 1] = (row[x + 1] > earlier) & (row[x + 1] >= later)  # a plateau counts once
+            peaks += is_peak[x + 1]
+        for x in range(_BORDER_PX, width - _BORDER_PX if peaks else 0):
+            if is_peak[x] and count < len(saddles) and _describe(image, x, y, saddles, count):
                 count += 1
     return saddles[:count]
+
+
+@kernel
+def _describe(image: Floats, x: int, y: int, saddles: Floats, row: int) -> bool:
+    """Fill in a row of the table; False if the place is no corner, but noise on a ridge or edge."""
+    xx, xy, yy = _hessian(image, x - 1, y - 1)
+    response = xy * xy - xx * yy
+    if not max(image[y, x] ** 2, (xx + yy) ** 2) < _MAX_RIDGE**2 * response:
+        return False
+    gx = gy = 0.0
+    for k in range(-1, 2):
+        gx += (image[y + k, x + 1] - image[y + k, x - 1]) * (2 - abs(k)) / 8
+        gy += (image[y + 1, x + k] - image[y - 1, x + k]) * (2 - abs(k)) / 8
+    step_x, step_y = (yy * gx - xy * gy) / response, (xx * gy - xy * gx) / response
+    if not max(abs(step_x), abs(step_y)) <= _MAX_STEP_PX:
+        return False
+    at_x, at_y, odd = x + step_x, y + step_y, 0.0
+    for dx, dy in ((2.0, 0.0), (1.4, 1.4), (0.0, 2.0), (-1.4, 1.4)):
+        odd += (sample(image, at_x + dx, at_y + dy) - sample(image, at_x - dx, at_y - dy)) ** 2 / 16
+    saddles[row, X], saddles[row, Y], saddles[row, STRENGTH] = at_x, at_y, np.sqrt(response)
+    saddles[row, HXX], saddles[row, HXY], saddles[row, HYY] = xx, xy, yy
+    return bool(odd < _MAX_ASYMMETRY**2 * response)

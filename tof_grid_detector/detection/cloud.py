@@ -1,0 +1,38 @@
+"""The rays of an organised point cloud, which stand in for a calibration."""
+
+import numpy as np
+
+from .arrays import Floats
+from .jit import kernel
+from .numerics import add_equation, solve
+
+_CLOUD_RADIUS_PX = 4
+_MAX_CLOUD_RADIUS_PX = 32
+
+
+@kernel
+def rays_from_cloud(points_m: Floats, corners: Floats) -> Floats:
+    """Each corner's ray, with z = 1, from a quadratic fit to the valid points round it; or NaN."""
+    rays = np.ones((len(corners), 3))
+    for i in range(len(corners)):
+        for axis in range(2):
+            radius = _CLOUD_RADIUS_PX
+            rays[i, axis] = np.nan
+            while np.isnan(rays[i, axis]) and radius <= _MAX_CLOUD_RADIUS_PX:
+                rays[i, axis] = _local_slope(points_m, corners[i, 0], corners[i, 1], radius, axis)
+                radius *= 2
+    return rays
+
+
+@kernel
+def _local_slope(points_m: Floats, x: float, y: float, radius: int, axis: int) -> float:
+    height, width = points_m.shape[:2]
+    system, row = np.zeros((7, 6)), np.ones(6)
+    for r in range(max(int(y) - radius, 0), min(int(y) + radius + 2, height)):
+        for c in range(max(int(x) - radius, 0), min(int(x) + radius + 2, width)):
+            if 0 < points_m[r, c, 2] < np.inf and abs(points_m[r, c, axis]) < np.inf:
+                dx, dy = c - x, r - y
+                row[1], row[2], row[3], row[4], row[5] = dx, dy, dx * dx, dx * dy, dy * dy
+                add_equation(system, row, points_m[r, c, axis] / points_m[r, c, 2], 1.0)
+    enough = system[0, 0] >= radius * radius
+    return float(system[6, 0]) if enough and solve(system) else np.nan
