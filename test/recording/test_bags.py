@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 import pytest
 import yaml
-from mcap.reader import make_reader
 from recorded_boards import (
     AMPLITUDE,
     BOARD,
@@ -19,6 +18,7 @@ from recorded_boards import (
     driver_frame,
     found,
     held,
+    mcap_reader,
     read_with_rosbags,
     record_all,
     recording,
@@ -101,7 +101,7 @@ def test_the_qos_is_a_string_of_numbers_as_humble_needs(bag):
 
 def test_the_file_describes_itself_as_the_metadata_does(bag):
     with (bag / "bag_0.mcap").open("rb") as stream:
-        reader = make_reader(stream, validate_crcs=True)
+        reader = mcap_reader(stream, validate_crcs=True)
         summary, records = reader.get_summary(), {r.name: r for r in reader.iter_metadata()}
         assert reader.get_header().profile == "ros2"
         assert len(list(reader.iter_messages(DETECTIONS))) == 3
@@ -122,7 +122,7 @@ def test_the_file_describes_itself_as_the_metadata_does(bag):
 
 def test_definitions_are_embedded_with_their_parts_and_units(bag):
     with (bag / "bag_0.mcap").open("rb") as stream:
-        schema = make_reader(stream).get_summary().schemas[2]
+        schema = mcap_reader(stream).get_summary().schemas[2]
     assert (schema.name, schema.encoding) == ("tof_grid_detector/msg/GridDetection", "ros2msg")
     text = schema.data.decode()
     assert "float64 x  # pixels" in text

@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mcap.reader import make_reader
-from recorded_boards import read_with_mcap, read_with_rosbags, record_all, stamp, stamps_in
+from recorded_boards import (
+    mcap_reader,
+    read_with_mcap,
+    read_with_rosbags,
+    record_all,
+    stamp,
+    stamps_in,
+)
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -69,7 +75,7 @@ def test_an_unfinished_bag_gains_an_index_and_keeps_its_description(bag, growing
     (bag / "bag_0.mcap").write_bytes(growing)
     assert "bag_0.mcap.original" in repaired(bag)
     with (bag / "bag_0.mcap").open("rb") as stream:
-        assert make_reader(stream).get_summary().statistics.message_count == 12
+        assert mcap_reader(stream).get_summary().statistics.message_count == 12
     with Bag(bag) as ours:
         assert ours.description.board.cols == 7
         assert ours.damage == []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from mcap.reader import make_reader
+import pytest
 from rosbags.highlevel import AnyReader
 
 from tof_grid_detector.detection import Board, Detection, Pencils, Plane, Pose, Status
@@ -103,12 +103,16 @@ def read_with_rosbags(path):
     return topics
 
 
+def mcap_reader(stream, **options):
+    return pytest.importorskip("mcap.reader").make_reader(stream, **options)
+
+
 def read_with_mcap(path):
     """Each topic's messages as bytes, with the checksums verified."""
     topics = {}
     for file in sorted(path.glob("*.mcap")):
         with file.open("rb") as stream:
-            for _, channel, message in make_reader(stream, validate_crcs=True).iter_messages():
+            for _, channel, message in mcap_reader(stream, validate_crcs=True).iter_messages():
                 topics.setdefault(channel.topic, []).append(message.data)
     return topics
 
