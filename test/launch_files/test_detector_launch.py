@@ -5,7 +5,7 @@ pytest.importorskip("launch_testing", reason="needs launch_testing, from ROS 2")
 import launch_probe
 import launch_testing
 from live_bags import read_bag
-from live_ros import corners, shot_and_messages
+from live_ros import is_right, shot_and_messages
 
 BAG = "1e3: 'my' #boards $(é)"
 
@@ -32,7 +32,7 @@ class TestRunning(launch_probe.ProbeCase):
         topics = {"amplitude": "intensity/image_raw", "distance": "distance/image_raw16"}
         frame = {f"/robot/y/{topics.get(role, role)}": m for role, m in messages.items()}
         result = self.probe.detect(frame, lambda one: one.has_plane, "/robot/y/grid/detection")
-        assert shot.verdict(corners(result)) == "right"
+        assert is_right(shot, result)
 
         transforms = self.transforms(lambda: self.probe.send(frame))
         turn = transforms["camera_optical", "robot/y/grid_view"].rotation

@@ -2,13 +2,12 @@
 
 import signal
 
-import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
-from live_ros import corners, shot_and_messages, stamp_ns
+from live_ros import corners, error_in_space_m, is_right, shot_and_messages, stamp_ns
 from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import Marker, MarkerArray
@@ -28,9 +27,8 @@ def test_a_bare_node_answers_every_frame_and_shows_it(probe):
     messages["/cam/ir"] = messages.pop("amplitude")
     found = probe.detect(messages, lambda result: result.has_plane)
     assert found.found and found.header.frame_id == "camera_optical"
-    assert shot.errors_px(corners(found)).max() < 0.5
-    measured = np.array([[p.x, p.y, p.z] for p in found.corners_3d_m])
-    assert np.abs(measured - shot.pose.apply(shot.board.points_m)).max() < 0.03
+    assert is_right(shot, found)
+    assert error_in_space_m(shot, found) < 0.03
 
     heard = probe.listen("grid/detection")
     stamps = []
@@ -93,7 +91,7 @@ def test_updates_take_effect_or_are_refused_with_a_reason(probe):
         ({"board.cols": 1}, "from 3 to"),
         ({"board.cols": 9, "board.rows": "five"}, "board.rows must be a whole number"),
         ({"board.square_m": 60}, "millimetres"),
-        ({"sensor": "sr5000"}, "sr4000 or pmd"),
+        ({"sensor": "sr5000"}, "sr4000, pmd"),
         ({"min_distance_m": 10.0}, "must be above min_distance_m"),
         ({"camera_file": "/no/such.yaml"}, "/no/such.yaml"),
         ({"method": None}, "auto or paper"),

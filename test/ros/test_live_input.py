@@ -2,6 +2,7 @@
 
 import copy
 import re
+import signal
 
 import cv2
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
-from live_ros import corners, shot_and_messages, stamp_ns
+from live_ros import corners, error_in_space_m, is_right, shot_and_messages, stamp_ns
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import String
@@ -50,7 +51,7 @@ def test_a_best_effort_camera_with_amplitude_alone(probe):
     probe.publisher("amplitude", Image, reliability=ReliabilityPolicy.BEST_EFFORT)
     alone = {"amplitude": messages["amplitude"]}
     result = probe.detect(alone)
-    assert shot.verdict(corners(result)) == "right" and not result.has_pose
+    assert is_right(shot, result) and not result.has_pose
     probe.diagnosis("going on without distance: /distance is silent", lambda: probe.send(alone))
     frames = len(probe.listen("grid/detection"))
     assert node.log.count("/distance is silent") < frames / 5
@@ -58,7 +59,7 @@ def test_a_best_effort_camera_with_amplitude_alone(probe):
     # 16-bit infrared that a viewer shows as all black, and as all white
     for pixels in (shot.amplitude // 64, 65535 - 1024 + shot.amplitude // 64):
         result = probe.detect({"amplitude": image(pixels.astype(np.uint16))})
-        assert shot.verdict(corners(result)) == "right"
+        assert is_right(shot, result)
 
 
 def test_distance_that_stops_or_does_not_pair(probe):
@@ -98,10 +99,10 @@ def test_bad_messages_time_jumps_and_restarts_are_survived(probe):
     probe.unpublish()
     shot, larger = shot_and_messages(camera=lens(224, 172))
     result = probe.detect(larger, has_plane)
-    assert result.image_width == 224 and shot.verdict(corners(result)) == "right"
+    assert result.image_width == 224 and is_right(shot, result)
     assert int(probe.diagnosis("", lambda: probe.send(larger))[1]["time_jumps"]) > 0
 
-    blank = shot_and_messages("blank")[1]
+    blank = shot_and_messages("blank", seed=3)[1]
     status, _ = probe.diagnosis("laser", lambda: probe.send(blank))
     assert status.level == status.WARN and "Traceback" not in node.log
 
@@ -134,9 +135,8 @@ def test_a_cloud_alone_gives_corners_in_space(probe):
     probe.detector(remap={"amplitude": "pointcloud2_raw"})
     shot = shot_and_messages()[0]
     result = probe.detect({"pointcloud2_raw": driver_messages(shot, False)["pointcloud2_raw"]})
-    measured = np.array([[p.x, p.y, p.z] for p in result.corners_3d_m])
     assert result.has_pose
-    assert np.abs(measured - shot.pose.apply(shot.board.points_m)).max() < 0.03
+    assert error_in_space_m(shot, result) < 0.03
 
 
 def test_under_overload_the_newest_frame_is_taken(probe):
@@ -159,3 +159,25 @@ def test_under_overload_the_newest_frame_is_taken(probe):
 
     status, values = probe.diagnosis("dropping frames", flood)
     assert re.search(r"[1-9]\d* skipped", status.message) and int(values["dropped_frames"]) > 0
+
+
+def test_sensor_data_qos_gives_way_to_reliable_when_frames_get_lost(probe):
+    node = probe.detector()
+    frame = {"amplitude": image(np.zeros((400, 400), np.uint16))}
+
+    def reliability():
+        subscribers = probe.node.get_subscriptions_info_by_topic("/amplitude")
+        return [one.qos_profile.reliability for one in subscribers]
+
+    def overflow_the_transport():
+        node.process.send_signal(signal.SIGSTOP)
+        for _ in range(60):
+            probe.send(frame)
+        node.process.send_signal(signal.SIGCONT)
+        probe.detect(frame)
+
+    assert probe.wait(reliability) == [ReliabilityPolicy.BEST_EFFORT]
+    probe.detect(frame)
+    probe.wait(lambda: reliability() == [ReliabilityPolicy.RELIABLE], overflow_the_transport)
+    probe.detect(frame)
+    node.wait_for_log("lost on the way")

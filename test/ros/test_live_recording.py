@@ -45,8 +45,9 @@ def test_services_always_answer_and_bags_are_never_overwritten(probe, tmp_path):
         return {"cells", "kept", "advice"} <= shown.keys() and shown["advice"].text
 
     probe.wait(lambda: (advice() or "").startswith("2_kept"), lambda: probe.send(messages))
-    probe.detect(shot_and_messages("empty")[1])
-    probe.wait(lambda: "no board to capture" in probe.call("grid/capture").message)
+    for _ in range(3):  # a board that flickers out for less is still the current one
+        probe.detect(shot_and_messages("empty")[1])
+    assert "no board to capture" in probe.call("grid/capture").message
     assert probe.record(False).message == f"2 boards are in {bag}"
 
     kept = read_bag(bag)

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
 from live_bags import write_swissranger_bag
-from live_ros import BOARD, START_PATIENCE_S, corners, stamp_ns
+from live_ros import BOARD, START_PATIENCE_S, corners, is_right, stamp_ns
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from tof_grid_detector.cli.main import main
@@ -27,14 +27,14 @@ def test_a_played_bag_gives_the_corners_of_the_command_line(probe, tmp_path, ros
     heard = probe.listen("/SwissRanger/grid/detection")
     lockstep = {"lockstep_topic": "/SwissRanger/grid/detection"}
     player = probe.start("player_node", {"bag": bag, "rate": 100} | lockstep)
-    probe.detector(remap=STOCK | {"__ns": "/SwissRanger"})
+    probe.detector({"reliable": True}, STOCK | {"__ns": "/SwissRanger"})
     assert player.finish() == 0
     probe.wait(lambda: len(heard) == len(shots))
 
     assert main(["detect", str(bag), "--board=7x5", "--square=0.06", f"--json={results}"]) == 0
     offline = [json.loads(line)["corners"] for line in results.read_text().splitlines()]
     for shot, live, expected in zip(shots, heard, offline, strict=True):
-        assert shot.verdict(corners(live)) == "right"
+        assert is_right(shot, live)
         np.testing.assert_allclose(corners(live), expected, atol=1e-4)
 
 
@@ -57,17 +57,17 @@ def test_the_simulator_publishes_what_the_driver_does(probe):
     infos = probe.listen("camera_info", CameraInfo)
     detections = probe.listen("grid/detection")
     simulator = probe.start("simulator_node", {"frames": 12, "lockstep_topic": "grid/detection"})
-    probe.detector(remap=STOCK)
+    probe.detector({"reliable": True}, STOCK)
     everything = (detections, clouds, infos, *images.values())
-    probe.wait(lambda: all(len(heard) == 12 for heard in everything), patience_s=START_PATIENCE_S)
+    simulator.wait_for_log("publishing", START_PATIENCE_S)
+    probe.wait(lambda: len(detections) == 12 and all(everything))
     assert simulator.finish() == 0
 
     assert {topic: heard[0].encoding for topic, heard in images.items()} == forms
-    assert {(stamp_ns(heard[-1]), heard[-1].header.frame_id) for heard in everything} == {
-        (stamp_ns(detections[0]) + 11 * 10**8, "swissranger")
-    }
+    headers = {(stamp_ns(one), one.header.frame_id) for heard in everything for one in heard}
+    assert headers == {(stamp_ns(detections[0]) + n * 10**8, "swissranger") for n in range(12)}
     assert (clouds[0].width, clouds[0].height, any(infos[0].k)) == (176, 144, False)
     tour = Tour(BOARD, sr4000())
     for tick in (0, 11):
         shot = capture(tour.scene(tick / 10), Sensor(sr4000()), tick)
-        assert shot.verdict(corners(detections[tick])) == "right"
+        assert is_right(shot, detections[tick])

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParametersAtomically
@@ -26,7 +27,7 @@ from tof_grid_detector.ros.messages import time_message
 from tof_grid_detector.simulation import sample
 
 BOARD = Board(7, 5, 0.06)
-PATIENCE_S = 20
+PATIENCE_S = 90
 START_PATIENCE_S = 900  # the first start compiles the kernels
 
 
@@ -36,6 +37,17 @@ def stamp_ns(message):
 
 def corners(detection):
     return [[corner.x, corner.y] for corner in detection.corners]
+
+
+def is_right(shot, detection):
+    return shot.verdict(np.array(corners(detection))) == "right"
+
+
+def error_in_space_m(shot, detection):
+    """The largest, in the better of the two orders that our board allows."""
+    measured = np.array([[point.x, point.y, point.z] for point in detection.corners_3d_m])
+    true = shot.pose.apply(BOARD.points_m)
+    return min(np.abs(measured - order).max() for order in (true, true[::-1]))
 
 
 def shot_and_messages(family="plain", seed=0, calibrated=True, **options):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..detection import Settings
+from ..frames.distance_check import DistanceCheck
 from ..frames.sensors import PROFILES, SensorOverrides, SensorProfile, sensor_profile
 from ..pipeline import Pipeline
 from ..recording.recorder import KEEP_CHOICES
@@ -60,15 +61,18 @@ STATED_IN_BAG = (*(spec.name for spec in (*BOARD_SPECS, _SENSOR, *_OVERRIDES)), 
 class Configuration:
     profile: SensorProfile
     pipeline: Pipeline
+    distance_check: DistanceCheck
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
         overrides = {s.name: values[s.name] for s in _OVERRIDES if values[s.name] != AUTO}
+        board = board_from(values)
         return cls(
             sensor_profile(values["sensor"], SensorOverrides(**overrides)),
             Pipeline.from_files(
-                board_from(values),
+                board,
                 Settings(**{spec.name: values[spec.name] for spec in _SETTINGS}),
                 *(os.path.expanduser(values[spec.name]) for spec in _FILES),
             ),
+            DistanceCheck(board),
         )

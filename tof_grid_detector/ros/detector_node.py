@@ -4,7 +4,6 @@ import sys
 from typing import cast
 
 from ..frames.decoding import decode_frame
-from ..frames.distance_check import DistanceCheck
 from ..frames.pairing import MessageSet
 from ..recording.message import detection_message
 from .backlog import Backlog
@@ -14,7 +13,7 @@ from .health import Health
 from .inputs import Inputs, Received
 from .messages import DETECTION, message_class
 from .parameters import Parameters, Values
-from .process import ProgramNode, forward_library_log, run_node, start_thread
+from .process import ProgramNode, cause, forward_library_log, run_node, start_thread
 from .recording_control import RecordingControl
 
 _MAX_BACKLOG = 32
@@ -32,7 +31,6 @@ class DetectorNode(ProgramNode):
         self._detections = self.create_publisher(message_class(DETECTION), "grid/detection", 100)
         configuration.pipeline.warm_up()
 
-        self._distance_check = DistanceCheck(configuration.pipeline.board)
         self._facts: dict[str, object] = {}
         self._health = Health(self)
         self._recording = RecordingControl(
@@ -77,22 +75,22 @@ class DetectorNode(ProgramNode):
                 self._process(messages)
             except Exception as error:  # whatever a frame holds, it costs only that frame
                 self._health.bad += 1
-                cause = str(error) if isinstance(error, ValueError) else repr(error)
-                self._health.note(f"skipped a bad frame: {cause}")
+                self._health.note(f"skipped a bad frame: {cause(error)}")
 
     def _process(self, messages: MessageSet) -> None:
         configuration = self._configuration
         board = configuration.pipeline.board
         frame = decode_frame(messages, configuration.profile)
         frame, detection = configuration.pipeline.process(frame)
+        # First, so that whoever sees a board published can capture it.
+        self._recording.offer(frame, detection, board)
         self._detections.publish(detection_message(detection, board, frame, message_class))
         lead = cast(Received, messages.get("amplitude") or messages["cloud"])
         self._health.count(detection, lead.arrived_s)
-        self._recording.offer(frame, detection, board)
         if self._display.watched:
             self._display.show(Picture(frame, detection, board, self._recording.progress))
-        self._distance_check.add(frame, detection)
-        for note in filter(None, (*frame.notes, self._distance_check.advice)):
+        configuration.distance_check.add(frame, detection)
+        for note in filter(None, (*frame.notes, configuration.distance_check.advice)):
             self._health.note(note)
         self._facts = {
             "has_distance": frame.distance_m is not None,
@@ -126,7 +124,6 @@ class DetectorNode(ProgramNode):
             self._recording.record_to(values["record.path"], configuration)
         if configuration is not self._configuration:
             self._configuration = self._recording.configuration = configuration
-            self._distance_check = DistanceCheck(configuration.pipeline.board)
             self._inputs.use_profile(configuration.profile)
         self._recording.set_keep(values["record.keep"])
         self._display.frame_id = values["markers.frame_id"]

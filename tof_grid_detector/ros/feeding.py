@@ -18,7 +18,7 @@ FEEDING_SPECS = (
 QUEUE_DEPTH = 20
 _SETTLE_S = 0.5
 _ANSWER_S = 5.0  # a bad frame gets no answer
-_REMINDER_S = 10.0
+_REMINDER_S = 5.0
 
 
 class Feeder:
@@ -42,7 +42,7 @@ class Feeder:
         if self._wait_for_subscriber:
             self._wait(
                 lambda: any(publisher.get_subscription_count() for publisher in images),
-                f"a subscriber to one of {', '.join(one.topic_name for one in images)}",
+                f"a subscriber to {images[0].topic_name} or another image",
             )
             # The subscriber has yet to match its other topics, and to learn of us in turn.
             self.sleep_until(time.monotonic() + _SETTLE_S)
@@ -59,7 +59,9 @@ class Feeder:
 
     def finish(self, publishers: Iterable[Any]) -> None:
         """Let the last frame arrive before its publishers go."""
-        self._wait_for_answers(0)
+        if self._answers:
+            self._wait_for_answers(0)
+            return
         for publisher in publishers:
             if not self._node.done:
                 publisher.wait_for_all_acked(Duration(seconds=_ANSWER_S))
@@ -79,9 +81,9 @@ class Feeder:
             self._unanswered = 0
 
     def _wait(self, condition: Callable[[], object], what: str) -> None:
-        remind_s = time.monotonic() + _REMINDER_S / 2
+        began_s, reminder_s = time.monotonic(), _REMINDER_S
         while not self._node.done and not condition():
             self.sleep_until(time.monotonic() + 0.05)
-            if time.monotonic() > remind_s:
-                remind_s += _REMINDER_S
+            if time.monotonic() > began_s + reminder_s:
+                reminder_s *= 4
                 self._node.get_logger().info(f"waiting for {what}")

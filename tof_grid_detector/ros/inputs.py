@@ -31,6 +31,8 @@ _TYPES = {
     "camera_info": (CAMERA_INFO,),
 }
 _DEPTH = 20  # sensor-data QoS has 5, which a stall of 0.1 s overruns at an SR4000's top rate
+_LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
+_LOSSES_TO_GO_RELIABLE = 5
 _SILENT_S = 3.0
 _SUGGESTIONS = 4
 
@@ -45,9 +47,10 @@ class _Input:
     role: str
     topic: str
     type_name: str
-    latched: bool = False
+    qos: Any = None
     subscription: Any = None
     heard_s: float | None = None
+    lost: int = 0
 
 
 class Inputs:
@@ -61,7 +64,6 @@ class Inputs:
         use_distance: bool,
         reliable: bool,
     ) -> None:
-        self.lost = 0  # frames that the middleware knows it did not deliver
         self.pairer = Pairer(profile.pair_tolerance_s)
         self._node, self._profile, self._on_frame = node, profile, on_frame
         self._reliable, self._started_s = reliable, time.monotonic()
@@ -77,6 +79,11 @@ class Inputs:
         return [source.topic for source in reversed(self._inputs.values())]
 
     @property
+    def lost(self) -> int:
+        """Frames that the middleware knows it did not deliver."""
+        return self._inputs["amplitude"].lost
+
+    @property
     def silent(self) -> bool:
         return self._is_silent(self._inputs["amplitude"])
 
@@ -90,22 +97,20 @@ class Inputs:
         self._deliver(self.pairer.flush())
 
     def follow_publishers(self) -> None:
-        """Subscribe with the type that each topic really has. Call this now and then."""
+        """Subscribe with the type and QoS that suit each topic. Call this now and then."""
         for source in self._inputs.values():
             publishers = self._node.get_publishers_info_by_topic(source.topic)
             usable = [one for one in publishers if one.topic_type in _TYPES[source.role]]
             types = [one.topic_type for one in usable]
             type_name = types[0] if types and source.type_name not in types else source.type_name
-            # Some drivers send their CameraInfo once, and keep it for those who ask.
-            latched = source.role == "camera_info" and {
-                one.qos_profile.durability for one in usable
-            } == {DurabilityPolicy.TRANSIENT_LOCAL}
-            if source.subscription and (type_name, latched) != (source.type_name, source.latched):
-                # The next call subscribes again: until the executor lets go, the old type stays.
+            qos = self._suitable_qos(source, [one.qos_profile for one in usable])
+            if source.subscription and (type_name, qos) != (source.type_name, source.qos):
                 self._node.destroy_subscription(source.subscription)
                 source.subscription = None
-            elif not source.subscription:
-                source.type_name, source.latched = type_name, latched
+                if type_name != source.type_name:
+                    continue  # the topic keeps its old type until the executor has let go of it
+            if not source.subscription:
+                source.type_name, source.qos = type_name, qos
                 self._subscribe(source)
 
     def problems(self) -> list[str]:
@@ -122,35 +127,35 @@ class Inputs:
             problems.append(f"going on without a calibration: {clash}")
         return problems
 
-    def _subscribe(self, source: _Input) -> None:
-        events = SubscriptionEventCallbacks(
-            message_lost=self._count_lost if source.role == "amplitude" else None,
-            use_default_callbacks=False,  # problems() says more, and each one slows the executor
+    def _suitable_qos(self, source: _Input, offers: list[QoSProfile]) -> QoSProfile:
+        """Sensor-data QoS, unless the publishers offer more and there is a need for it."""
+        durabilities = {offer.durability for offer in offers}
+        # Some drivers send their CameraInfo once, and keep it for those who ask.
+        latched = source.role == "camera_info" and durabilities == {_LATCHED}
+        # Best effort loses many of the images that overflow the transport's buffers.
+        needed = latched or source.lost >= _LOSSES_TO_GO_RELIABLE
+        offered = {offer.reliability for offer in offers} == {ReliabilityPolicy.RELIABLE}
+        reliable = self._reliable or (needed and offered)
+        return QoSProfile(
+            depth=_DEPTH,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=_LATCHED if latched else DurabilityPolicy.VOLATILE,
         )
+
+    def _subscribe(self, source: _Input) -> None:
+        def count_lost(event: Any) -> None:
+            source.lost += event.total_count_change
+
         source.subscription = self._node.create_subscription(
             message_class(source.type_name),
             source.role,
             lambda message: self._receive(source, message),
-            self._qos(source),
-            event_callbacks=events,
-        )
-
-    def _qos(self, source: _Input) -> QoSProfile:
-        reliable = self._reliable or (source.latched and self._is_offered_reliably(source))
-        return QoSProfile(
-            depth=_DEPTH,
-            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-            durability=(
-                DurabilityPolicy.TRANSIENT_LOCAL if source.latched else DurabilityPolicy.VOLATILE
+            source.qos,
+            event_callbacks=SubscriptionEventCallbacks(
+                message_lost=None if source.role == "camera_info" else count_lost,
+                use_default_callbacks=False,  # problems() says more, and each slows the executor
             ),
         )
-
-    def _is_offered_reliably(self, source: _Input) -> bool:
-        publishers = self._node.get_publishers_info_by_topic(source.topic)
-        return all(one.qos_profile.reliability == ReliabilityPolicy.RELIABLE for one in publishers)
-
-    def _count_lost(self, event: Any) -> None:
-        self.lost += event.total_count_change
 
     def _receive(self, source: _Input, message: Any) -> None:
         source.heard_s = now_s = time.monotonic()
@@ -188,7 +193,7 @@ class Inputs:
             if publisher.topic_type not in _TYPES[source.role]:
                 takes = " or ".join(name.rpartition("/")[2] for name in _TYPES[source.role])
                 return f"{source.topic} carries {publisher.topic_type}, but must carry {takes}"
-            verdict, why = qos_check_compatible(publisher.qos_profile, self._qos(source))
+            verdict, why = qos_check_compatible(publisher.qos_profile, source.qos)
             if verdict == QoSCompatibility.ERROR:
                 cure = "set the parameter reliable to false" if self._reliable else "change its QoS"
                 return (

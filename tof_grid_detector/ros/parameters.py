@@ -8,6 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from .process import cause
 from .specs import Spec
 
 Values = dict[str, Any]
@@ -59,7 +60,7 @@ class Parameters:
             if changes and self._apply:
                 self._apply(self.values | changes, set(changes))
         except (ValueError, OSError) as error:
-            self._logger.warning(f"refused a parameter update: {error}")
-            return SetParametersResult(successful=False, reason=str(error))
+            self._logger.warning(f"refused a parameter update: {cause(error)}")
+            return SetParametersResult(successful=False, reason=cause(error))
         self.values |= changes
         return SetParametersResult(successful=True)

@@ -55,6 +55,12 @@ def forward_library_log(node: Node) -> None:
     logging.getLogger("tof_grid_detector").addHandler(_RosLog(node))
 
 
+def cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror.lower()}"
+    return str(error) if isinstance(error, ValueError | OSError) else repr(error)
+
+
 def start_thread(target: Callable[[], None]) -> threading.Thread:
     thread = threading.Thread(target=target, daemon=True)
     thread.start()
@@ -74,13 +80,13 @@ def run_node(make_node: Callable[[], ProgramNode]) -> int:
         node = make_node()
     except (ValueError, OSError) as error:
         rclpy.shutdown()
-        return _fail(str(error), _BAD_START)
+        return _fail(cause(error), _BAD_START)
     _on_signal(lambda: setattr(node, "done", True))
     gc.freeze()  # else each full collection walks all of numba, and stalls the frames
     try:
         node.run()
     except (ValueError, OSError) as error:
-        return _fail(str(error), 1)
+        return _fail(cause(error), 1)
     finally:
         node.close()
         node.spinner.shutdown()

@@ -97,12 +97,12 @@ class RecordingControl:
 
     def _keep(self, write: Callable[[], list[Kept]]) -> None:
         try:
-            boards = write()
+            for kept in write():
+                self._announce(kept)
         except OSError as error:
             self.fault = str(error)
-            return
-        for kept in boards:
-            self._announce(kept)
+        except ValueError as error:
+            self._note(f"could not record a board: {error}")
 
     def _announce(self, kept: Kept) -> None:
         if self._rig and not kept.shared:

@@ -27,7 +27,7 @@ class Spec:
     @property
     def constraint(self) -> str:
         if self.choices:
-            return " or ".join(self.choices)
+            return f"{', '.join(self.choices[:-1])} or {self.choices[-1]}"
         limits = f" from {self.limits[0]:g} to {self.limits[1]:g}" if self.limits else ""
         return _KIND_NAMES[self._kind] + limits + (f", or {AUTO}" if self.default == AUTO else "")
 
