@@ -100,9 +100,11 @@ class Adjustment:
         def residuals(unknowns: Floats) -> Floats:
             nonlocal best, best_cost
             bundle, linear = evaluate(unknowns)
-            values = np.concatenate([linear.residuals.ravel(), self._folds(unknowns, radii)])
+            values: Floats = np.concatenate(
+                [linear.residuals.ravel(), self._folds(unknowns, radii)]
+            )
             if values @ values < best_cost:
-                best, best_cost = bundle, values @ values
+                best, best_cost = bundle, float(values @ values)
             return values
 
         def jacobian(unknowns: Floats) -> Floats:
@@ -180,8 +182,8 @@ class Adjustment:
     def _with_best_poses(self, unknowns: Floats, poses: Floats) -> tuple[Bundle, _Linearised]:
         """Gauss-Newton on every pose at once; one whose step overshoots tries a shorter one."""
         bundle = Bundle(self.start.board, self._members(unknowns), poses)
-        costs = np.full(len(poses), np.inf)
-        steps = np.zeros((len(poses), 6))
+        costs: Floats = np.full(len(poses), np.inf)
+        steps: Floats = np.zeros((len(poses), 6))
         for _ in range(_POSE_STEPS):
             trial = replace(bundle, poses=bundle.poses @ transforms(steps))
             linear = self._linearise(trial, unknowns)

@@ -194,7 +194,7 @@ def _fit_model(start: Bundle, model: str, terms: tuple[str, ...]) -> Bundle:
 def _converted(bundle: Bundle, model: str, terms: tuple[str, ...]) -> Lens:
     """The lens of another model that projects the boards most nearly as the bundle's does."""
     old = bundle.members[0].lens
-    points = moved(bundle.poses, bundle.board.points_m).reshape(-1, 3)
+    points: Floats = moved(bundle.poses, bundle.board.points_m).reshape(-1, 3)
     points = points[:: math.ceil(len(points) / 300)]
     pixels = old.project(points)[0]
     new = pinhole_lens(model, terms, old.values[:4], old.size)

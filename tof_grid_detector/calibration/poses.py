@@ -49,7 +49,7 @@ def board_pose(view: View, board: Board, camera: Camera) -> Floats:
     solved, rotation, translation = cv2.solvePnP(
         points, rays, np.eye(3), np.zeros(5), flags=cv2.SOLVEPNP_IPPE
     )
-    vector = np.concatenate([rotation, translation]).ravel() if solved else np.full(6, np.nan)
+    vector: Floats = np.append(rotation, translation) if solved else np.full(6, np.nan)
     if not np.isfinite(vector).all():
         vector = np.array([0, 0, 0, 0, 0, board.square_m * board.cols * 3])
     return np.asarray(transforms(vector[None])[0])

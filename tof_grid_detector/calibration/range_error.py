@@ -148,7 +148,7 @@ def _agree_with_other_views(samples: RangeSamples, error: Floats, among: Mask) -
     means, ranges = samples.view_means(error, among), samples.view_means(samples.true_m, among)
     known = np.isfinite(means)
     near, far = ranges <= np.nanmedian(ranges), ranges >= np.nanmedian(ranges)
-    run = np.median(ranges[far]) - np.median(ranges[near])
+    run = float(np.median(ranges[far]) - np.median(ranges[near]))
     slope = (np.median(means[far]) - np.median(means[near])) / max(run, 0.1)
     known[known] = _typical((means - slope * ranges)[known] / 5)
     return np.asarray(known[samples.view])
