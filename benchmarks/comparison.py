@@ -11,14 +11,15 @@ _HARD_NEGATIVES = 10_000
 
 def peers(run: Run) -> None:
     """Our methods against the other detectors, on 176x144 frames with exact corners."""
-    boards = [Case(family, seed) for family in POSITIVES for seed in run.seeds(30)]
-    others = [Case(family, seed) for family in NEGATIVES for seed in run.seeds(6)]
+    boards = [Case(family, seed) for family in POSITIVES for seed in run.seeds(20)]
+    others = [Case(family, seed) for family in NEGATIVES for seed in run.seeds(4)]
     positive, negative = run_trials(boards, FINDERS), run_trials(others, FINDERS)
     both = Trials([*positive.trials, *negative.trials])
     both.list_failures(run.out / "peers-failures.txt")
     print(
         f"{len(boards)} frames with a board and {len(others)} hard negatives. A board is right "
-        "when every corner is within 1 px, and the error is the RMS over right boards.\n"
+        "when every corner is within 1 px, and the error is the RMS over right boards. "
+        "`paper` gets no background image, which it needs in `thermal` and `colour`.\n"
     )
     if NOT_INSTALLED:
         print(f"Not installed, so left out: {', '.join(NOT_INSTALLED)}.\n")
@@ -40,7 +41,7 @@ def peers(run: Run) -> None:
     )
     cells = {f: [positive.of(name, family=f) for name in FINDERS] for f in POSITIVES}
     table(
-        [f"right, of {len(run.seeds(30))}", *FINDERS],
+        [f"right, of {len(run.seeds(20))}", *FINDERS],
         [[family, *(cell.score for cell in row)] for family, row in cells.items()],
     )
     table(

@@ -44,6 +44,7 @@ def _peer(find: Callable[[Array, Board], Floats | None], zoom: int, shot: Shot) 
     grid = find(stretched(shot.amplitude, zoom), shot.board)
     if grid is None or not np.isfinite(grid).all():
         return _NO_BOARD
+    grid = grid.astype(float)
     # Peers have orders of their own, so they are given the one that is nearest to the truth.
     turned = [np.rot90(side, turns) for side in (grid, grid[::-1]) for turns in range(4)]
     wanted = (shot.board.rows, shot.board.cols, 2)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from tof_grid_detector.detection import Board
 from tof_grid_detector.detection.arrays import Array, Floats
-from tof_grid_detector.detection.clustering import NEITHER
+from tof_grid_detector.detection.clustering import NEITHER, cluster_by_ransac
 from tof_grid_detector.detection.paper import label_gradients
 from tof_grid_detector.detection.preprocessing import gradients_of
 from tof_grid_detector.detection.pyramid import standardise
@@ -20,28 +21,35 @@ from .trials import Case
 
 _SLANTS_DEG = (0, 10, 20, 30, 40, 50, 60, 65, 70, 75, 80, 85)
 _GRADIENTS = 5000
+_SLAB = 0.3  # of a strong gradient
 _SETS = ("near", "far", "slanted", "clutter", "glare", "noisy", "eight-bit")
 _COMPARED = ("classic", "paper", "auto")
 
-Errors = dict[
-    str, tuple[float, float]
-]  # geometric and photometric, of the detectors that are right
+Errors = dict[str, tuple[float, float]]  # geometric and photometric, by detector
 
 
 def labels(run: Run) -> None:
     """The paper's section 3.1: the share of edge labels that survive slanting the gradients."""
     rng, trials = np.random.default_rng(run.first_seed), len(run.seeds(100))
     positions, gradients = _head_on_gradients(rng)
+    strong = float(np.percentile(np.hypot(*gradients.T), 99))
+    labellers = {
+        "ransac, fixed": partial(_label_with_fixed_slabs, half_width=_SLAB * strong),
+        "ransac": partial(label_gradients, clustering="ransac"),
+        "pca": partial(label_gradients, clustering="pca"),
+    }
     curves = {}
-    for clustering in ("ransac", "pca"):
-        head_on = label_gradients(gradients, clustering)
+    for name, label in labellers.items():
+        head_on = label(gradients)
         views = (
             _slanted(positions, gradients, slant, rng) for slant in np.repeat(_SLANTS_DEG, trials)
         )
-        kept = [_consistency(head_on, label_gradients(view, clustering)) for view in views]
-        curves[clustering] = 100 * np.reshape(kept, (len(_SLANTS_DEG), trials))
+        kept = [_consistency(head_on, label(view)) for view in views]
+        curves[name] = 100 * np.reshape(kept, (len(_SLANTS_DEG), trials))
     print(
-        f"Mean and standard deviation in %, over {trials} random tilts and rolls at each slant.\n"
+        f"Mean and standard deviation in %, over {trials} random tilts and rolls at each slant. "
+        "`fixed` keeps the head-on view's threshold at every slant, as the paper's is a constant; "
+        "the others set it from each view's strongest gradients, as the `paper` method does.\n"
     )
     table(
         ["slant, degrees", *_SLANTS_DEG],
@@ -52,6 +60,12 @@ def labels(run: Run) -> None:
             means, spreads = curve.mean(axis=1), curve.std(axis=1)
             axes.errorbar(_SLANTS_DEG, means, spreads, marker="o", capsize=3, label=name)
         axes.set_ylim(0, 105)
+
+
+def _label_with_fixed_slabs(gradients: Floats, half_width: float) -> Array:
+    labelled, outside = np.full(len(gradients), NEITHER), np.hypot(*gradients.T) > half_width
+    labelled[outside] = cluster_by_ransac(gradients[outside], half_width)
+    return labelled
 
 
 def _head_on_gradients(rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -27,13 +27,13 @@ def slant(run: Run) -> None:
 
 def squares(run: Run) -> None:
     """Boards found against the size of the squares: a 7x5 board at a slant of 20 degrees."""
-    sides = (2, 2.5, 3, 3.5, 4, 5, 6, 8, 12)
+    sides = (1.5, 2, 2.5, 3, 3.5, 4, 5, 7, 10)
     _sweep(run, "squares", "square, px", Case("near", 0, _BOARD, slant_deg=20), square_px=sides)
 
 
 def _sweep(run: Run, name: str, label: str, base: Case, **varied: Sequence[Any]) -> None:
     ((field, values),) = varied.items()
-    seeds, finders = run.seeds(20), [finder for finder in _PLOTTED if finder in FINDERS]
+    seeds, finders = run.seeds(16), [finder for finder in _PLOTTED if finder in FINDERS]
     cases = [replace(base, seed=seed, **{field: value}) for value in values for seed in seeds]
     trials = run_trials(cases, finders)
     trials.list_failures(run.out / f"{name}-failures.txt")
