@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
-from .numerics import add_equation, solve
+from .numerics import normal_equations, solve
 
 _CLOUD_RADIUS_PX = 4
 _MAX_CLOUD_RADIUS_PX = 32
@@ -27,12 +27,14 @@ def rays_from_cloud(points_m: Floats, corners: Floats) -> Floats:
 @kernel
 def _local_slope(points_m: Floats, x: float, y: float, radius: int, axis: int) -> float:
     height, width = points_m.shape[:2]
-    system, row = np.zeros((7, 6)), np.ones(6)
+    system, terms, n = np.empty((7, 6)), np.ones((7, (2 * radius + 2) ** 2)), 0
     for r in range(max(int(y) - radius, 0), min(int(y) + radius + 2, height)):
         for c in range(max(int(x) - radius, 0), min(int(x) + radius + 2, width)):
             if 0 < points_m[r, c, 2] < np.inf and abs(points_m[r, c, axis]) < np.inf:
                 dx, dy = c - x, r - y
-                row[1], row[2], row[3], row[4], row[5] = dx, dy, dx * dx, dx * dy, dy * dy
-                add_equation(system, row, points_m[r, c, axis] / points_m[r, c, 2], 1.0)
-    enough = system[0, 0] >= radius * radius
-    return float(system[6, 0]) if enough and solve(system) else np.nan
+                terms[1, n], terms[2, n] = dx, dy
+                terms[3, n], terms[4, n], terms[5, n] = dx * dx, dx * dy, dy * dy
+                terms[6, n] = points_m[r, c, axis] / points_m[r, c, 2]
+                n += 1
+    normal_equations(terms, n, system)
+    return float(system[6, 0]) if n >= radius * radius and solve(system) else np.nan

@@ -20,7 +20,7 @@ _MAX_RAY_SLOPE = 1e3
 
 
 class Ranging(NamedTuple):
-    """What a frame measures in metres: distance, positive and finite where valid, and an organised cloud."""
+    """A frame's distance, positive and finite where valid, and its organised cloud."""
 
     distance_m: Floats | None
     radial: bool

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Array, Floats
 from .board import Board
 from .jit import kernel
 from .lattice import Box
@@ -28,17 +28,26 @@ def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
 
 def placements(nodes: Floats, board: Board) -> list[Box]:
     """The boxes of the board's size that leave out only strays, those with most corners first."""
-    least = _MIN_CONFIRMED * board.cols * board.rows
-    if len(nodes) < least:
-        return []
-    seen, ranked = bounds(nodes), []
-    for cols, rows in {(board.cols, board.rows), (board.rows, board.cols)}:
-        # The outermost line seen at either end may be strays.
-        for left in range(seen.left + seen.cols - 1 - cols, seen.left + 2):
-            for top in range(seen.top + seen.rows - 1 - rows, seen.top + 2):
-                ranked.append((corners_held(nodes, left, top, cols, rows), left, top, cols, rows))
-    ranked.sort(reverse=True)
-    return [Box(*box) for held, *box in ranked[:_MAX_PLACEMENTS] if held >= least]
+    ranked = sorted(_placements(nodes, board.cols, board.rows).tolist(), reverse=True)
+    return [Box(*box) for _, *box in ranked[:_MAX_PLACEMENTS]]
+
+
+@kernel
+def _placements(nodes: Floats, one_way: int, other_way: int) -> Array:
+    """Rows of corners held, left, top, cols and rows."""
+    first_u, first_v, seen_cols, seen_rows = _bounds(nodes)
+    found, count = np.empty((2 * (one_way + 5) * (other_way + 5), 5), np.int64), 0
+    for turned in range(1 if one_way == other_way else 2):
+        cols, rows = (other_way, one_way) if turned else (one_way, other_way)
+        # The two outermost lines seen at either end may be strays: a hand and its arm.
+        for left in range(first_u + seen_cols - 2 - cols, first_u + 3):
+            for top in range(first_v + seen_rows - 2 - rows, first_v + 3):
+                held = corners_held(nodes, left, top, cols, rows)
+                if held >= _MIN_CONFIRMED * cols * rows:
+                    row = found[count]
+                    row[0], row[1], row[2], row[3], row[4] = held, left, top, cols, rows
+                    count += 1
+    return found[:count]
 
 
 def trimmings(nodes: Floats) -> list[Box]:
@@ -54,12 +63,12 @@ def trimmings(nodes: Floats) -> list[Box]:
 
 @kernel
 def corners_held(nodes: Floats, left: int, top: int, cols: int, rows: int) -> int:
-    """How many of the nodes are in the box; 0 if more than strays are outside it."""
+    """How many of the nodes are in the box; 0 if more than strays are beside it."""
     before = above = after = below = held = 0
     for i in range(len(nodes)):
         u, v = nodes[i, 0] - left, nodes[i, 1] - top
-        before, after = before + (u < 0), after + (u >= cols)
-        above, below = above + (v < 0), below + (v >= rows)
+        before, after = before + (u == -1), after + (u == cols)
+        above, below = above + (v == -1), below + (v == rows)
         held += 0 <= u < cols and 0 <= v < rows
     beside = max(before, after) <= _STRAYS_PER_SIDE + rows // 5
     return held if beside and max(above, below) <= _STRAYS_PER_SIDE + cols // 5 else 0

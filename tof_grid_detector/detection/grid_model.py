@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
-from .numerics import add_equation, solve, variance_of
+from .numerics import normal_equations, solve, variance_of
 
 # Rows of a node's shape: its position, and the position's derivatives by the grid's u and v.
 AT, DU, DV, DUU, DUV, DVV = range(6)
@@ -103,7 +103,7 @@ def _fit(
     """
     size, unit = len(p), view[2]
     system, row = np.empty((size + 1, size)), np.empty(size)
-    residuals = np.empty((len(nodes), 5))
+    terms, residuals = np.empty((size + 1, 2 * len(nodes))), np.empty((len(nodes), 5))
     for i in range(len(nodes)):
         residuals[i, 2], residuals[i, 3], residuals[i, 4] = nodes[i, 0], nodes[i, 1], weights[i]
     settled = False
@@ -114,14 +114,17 @@ def _fit(
             residuals[i, 1] = points[i, 1] - view[1] - unit * y
         if settled or step == _MAX_STEPS:
             break
-        system[:] = 0
+        for n in range(2 * len(nodes)):
+            root = np.sqrt(weights[n // 2])
+            _jacobian(p, nodes[n // 2, 0], nodes[n // 2, 1], n % 2, row)
+            for k in range(size):
+                terms[k, n] = root * row[k]
+            terms[size, n] = root * residuals[n // 2, n % 2] / unit
+        normal_equations(terms, 2 * len(nodes), system)
         for k in range(size):
-            system[k, k] = (_ASSUMED_ERROR_PX / unit / _PRIOR_SPREAD[k]) ** 2
-            system[size, k] = -system[k, k] * p[k]
-        for i in range(len(nodes)):
-            for axis in range(2):
-                _jacobian(p, nodes[i, 0], nodes[i, 1], axis, row)
-                add_equation(system, row, residuals[i, axis] / unit, weights[i])
+            stiffness = (_ASSUMED_ERROR_PX / unit / _PRIOR_SPREAD[k]) ** 2
+            system[k, k] += stiffness
+            system[size, k] -= stiffness * p[k]
         if not solve(system):
             break
         settled = True

@@ -7,7 +7,7 @@ scaled to the squares, so that slant and distance drop out and the transforms ar
 import numpy as np
 
 from .arrays import Array, Floats
-from .clustering import LAMBDA, MU, cluster_by_ransac, mean_orientation
+from .clustering import LAMBDA, MU, NEITHER, cluster_by_ransac, mean_orientation
 from .hough import accumulate, lines_of
 from .jit import kernel
 from .local_coordinates import intersect, pencil_points
@@ -73,7 +73,7 @@ def _local_axes(edges: Floats, labels: Array) -> tuple[Floats, bool]:
         axes[axis, 0], axes[axis, 1], size = unit * x, unit * y, size * unit
     labelled = 0
     for label in labels:
-        labelled += label == LAMBDA or label == MU
+        labelled += label != NEITHER
     axes[0, 0], axes[0, 1] = axes[0, 0] / (2 * labelled), axes[0, 1] / (2 * labelled)
     return axes, abs(axes[1, 0] * axes[2, 1] - axes[1, 1] * axes[2, 0]) > _MIN_SINE * size
 

@@ -27,10 +27,12 @@ def checked_image(values: ArrayLike, name: str) -> Array:
 
 
 def checked_like(values: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
-    """A float32 copy of an array that must have the given shape."""
+    """As float32, an array that must have the given shape."""
     array = checked_image(values, name) if len(shape) == 2 else _real(values, name)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}, but the amplitude calls for {shape}")
+    if array.dtype == np.float32 and array.flags.carray:
+        return array
     with np.errstate(over="ignore", invalid="ignore"):
         return np.array(array, np.float32, order="C")
 

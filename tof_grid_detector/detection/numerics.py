@@ -27,23 +27,28 @@ def sample(image: Floats, x: float, y: float) -> float:
     height, width = image.shape
     if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
         return np.nan
-    left, top = int(x), int(y)
-    right, bottom = min(left + 1, width - 1), min(top + 1, height - 1)
-    across, down = x - left, y - top
+    # Unsigned, so that the compiler does not check each index for being negative.
+    left, right = np.uint64(int(x)), np.uint64(min(int(x) + 1, width - 1))
+    top, bottom = np.uint64(int(y)), np.uint64(min(int(y) + 1, height - 1))
+    across, down = x - int(x), y - int(y)
     upper = image[top, left] + across * (image[top, right] - image[top, left])
     lower = image[bottom, left] + across * (image[bottom, right] - image[bottom, left])
     return float(upper + down * (lower - upper))
 
 
 @kernel
-def add_equation(system: Floats, row: Floats, target: float, weight: float) -> None:
-    """Add `row @ x = target` to normal equations held as (n + 1, n): matrix, then right side."""
-    size = len(row)
-    for i in range(size):
-        weighted = weight * row[i]
-        for j in range(i + 1):
-            system[i, j] += weighted * row[j]
-        system[size, i] += weighted * target
+def normal_equations(terms: Floats, count: int, system: Floats) -> None:
+    """Fill `system` (n + 1, n) with the matrix's lower triangle, and then the right side.
+
+    Each of the first `count` columns of `terms` is an equation: n coefficients, then its target.
+    """
+    size = system.shape[1]
+    for i in range(size + 1):
+        for j in range(min(i + 1, size)):
+            total = terms.dtype.type(0)
+            for n in range(count):
+                total += terms[i, n] * terms[j, n]
+            system[i, j] = total
 
 
 @kernel

@@ -27,7 +27,7 @@ def _spline(t: float) -> tuple[np.float32, ...]:
     s, f = 1 - t, np.float32
     weights = f(s**3 / 6), f(2 / 3 - t * t + t**3 / 2), f(2 / 3 - s * s + s**3 / 2), f(t**3 / 6)
     slopes = f(-s * s / 2), f(1.5 * t * t - 2 * t), f(2 * s - 1.5 * s * s), f(t * t / 2)
-    return weights + slopes  # noqa: RUF005 - numba cannot unpack into a tuple
+    return weights + slopes
 
 
 @kernel

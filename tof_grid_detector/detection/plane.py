@@ -7,14 +7,15 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
-from .numerics import add_equation, blend, median, sample, solve
+from .numerics import blend, median, normal_equations, sample, solve
 from .result import Plane
 
 _SAMPLES_PER_SIDE = 4
 _EDGE_CLEARANCE_PX = 2.0
 _MIN_POINTS = 16
 _MIN_SPREAD = 0.15  # of the corners' spread, in the direction where the points spread least
-_ROBUST_STEPS = 5
+_ROBUST_STEPS = 6
+_SCALE_SAMPLES = 48
 _OUTLIER_MEDIANS = 6.0  # Tukey's cut-off, in median absolute residuals
 
 
@@ -96,24 +97,23 @@ def _robust_plane(samples: Floats, radial: bool) -> tuple[Floats, float]:
     for i in range(count):
         stretch = np.sqrt(1 + samples[i, 0] ** 2 + samples[i, 1] ** 2) if radial else 1.0
         inverse_z[i] = stretch / samples[i, 2]
-    tilt, ray, system = np.zeros(3), np.ones(3), np.empty((4, 3))
-    tilt[2] = median(inverse_z)
-    squares, inliers = 0.0, 0
-    for step in range(_ROBUST_STEPS + 1):
+    tilt, terms, system = np.zeros(3), np.empty((4, count)), np.empty((4, 3))
+    every = count // _SCALE_SAMPLES | 1
+    tilt[2], squares, inliers = median(inverse_z[::every].copy()), 0.0, 0
+    for _ in range(_ROBUST_STEPS):
         for i in range(count):
             fitted = tilt[0] * samples[i, 0] + tilt[1] * samples[i, 1] + tilt[2]
             misfit[i] = abs(fitted - inverse_z[i])
-        limit = _OUTLIER_MEDIANS * median(misfit) + 1e-6 * abs(tilt[2])
-        system[:] = 0
+        limit = _OUTLIER_MEDIANS * median(misfit[::every].copy()) + 1e-6 * abs(tilt[2])
+        squares, inliers = 0.0, 0
         for i in range(count):
-            if misfit[i] < limit and step == _ROBUST_STEPS:
+            root = max(1 - (misfit[i] / limit) ** 2, 0.0)
+            terms[0, i], terms[1, i] = root * samples[i, 0], root * samples[i, 1]
+            terms[2, i], terms[3, i] = root, root * inverse_z[i]
+            if root > 0:
                 squares, inliers = squares + (misfit[i] / inverse_z[i]) ** 2, inliers + 1
-            elif misfit[i] < limit:
-                ray[0], ray[1] = samples[i, 0], samples[i, 1]
-                add_equation(system, ray, inverse_z[i], (1 - (misfit[i] / limit) ** 2) ** 2)
-        if step < _ROBUST_STEPS and not solve(system):
+        normal_equations(terms, count, system)
+        if not solve(system):
             return tilt, np.nan
-        for k in range(3 if step < _ROBUST_STEPS else 0):
-            tilt[k] = system[3, k]
-    length_squared = tilt[0] ** 2 + tilt[1] ** 2 + tilt[2] ** 2
-    return tilt, np.sqrt(squares / max(inliers, 1) / length_squared)
+        tilt[0], tilt[1], tilt[2] = system[3, 0], system[3, 1], system[3, 2]
+    return tilt, np.sqrt(squares / inliers / (tilt[0] ** 2 + tilt[1] ** 2 + tilt[2] ** 2))

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Floats
 from .homography import fit_homography
 from .jit import kernel
-from .numerics import add_equation, solve
+from .numerics import normal_equations, solve
 from .result import Pose
 
 _MAX_STEPS = 60
@@ -16,7 +16,7 @@ _SETTLED = 1e-5  # radians
 
 
 def solve_pose(points_m: Floats, ideal: Floats, focal_px: float) -> Pose | None:
-    """The pose that best takes board points (n, 3), with z = 0, to their rays (n, 3), with z = 1."""
+    """The pose that best puts board points (n, 3) on their rays (n, 3), which have z = 1."""
     pose, error = _best_pose(points_m, ideal)
     return Pose(pose[:3].T.copy(), pose[3], error * focal_px) if error < np.inf else None
 
@@ -85,15 +85,16 @@ def _tilted_the_other_way(pose: Floats, points: Floats) -> Floats:
 @kernel
 def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
     """Gauss-Newton steps, halved where they overshoot; returns the RMS error, or infinity."""
-    system, row, trial = np.empty((7, 6)), np.empty(6), pose.copy()
+    system, terms, trial = np.empty((7, 6)), np.empty((7, 2 * len(points))), pose.copy()
     best, share = np.inf, 1.0
     step = np.zeros(6)
     for _ in range(_MAX_STEPS):
-        squares = _normal_equations(trial, points, ideal, system, row)
+        squares = _linearise(trial, points, ideal, terms)
         if squares < best:
             best, share = squares, 1.0
             for k in range(12):
                 pose[k // 3, k % 3] = trial[k // 3, k % 3]
+            normal_equations(terms, 2 * len(points), system)
             if not solve(system):
                 break
             for k in range(6):
@@ -113,11 +114,9 @@ def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
 
 
 @kernel
-def _normal_equations(
-    pose: Floats, points: Floats, ideal: Floats, system: Floats, row: Floats
-) -> float:
-    """The equations for a small turn and shift; returns the sum of the squared errors."""
-    system[:], squares = 0, 0.0
+def _linearise(pose: Floats, points: Floats, ideal: Floats, terms: Floats) -> float:
+    """Fill in the equations for a small turn and shift; returns the sum of the squared errors."""
+    squares = 0.0
     for i in range(len(points)):
         u, v = points[i, 0], points[i, 1]
         x, y = u * pose[0, 0] + v * pose[1, 0], u * pose[0, 1] + v * pose[1, 1]
@@ -128,8 +127,8 @@ def _normal_equations(
         for axis in range(2):
             seen = ((y if axis else x) + pose[3, axis]) / depth
             a, b, c = (1 - axis) / depth, axis / depth, -seen / depth
-            row[0], row[1], row[2] = y * c - z * b, z * a - x * c, x * b - y * a
-            row[3], row[4], row[5] = a, b, c
-            add_equation(system, row, ideal[i, axis] - seen, 1.0)
-            squares += (ideal[i, axis] - seen) ** 2
+            n = 2 * i + axis
+            terms[0, n], terms[1, n], terms[2, n] = y * c - z * b, z * a - x * c, x * b - y * a
+            terms[3, n], terms[4, n], terms[5, n], terms[6, n] = a, b, c, ideal[i, axis] - seen
+            squares += terms[6, n] ** 2
     return squares

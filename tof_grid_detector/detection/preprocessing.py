@@ -8,7 +8,8 @@ import numpy as np
 from .arrays import Floats, Mask
 from .board import Board
 from .camera import Camera
-from .saddles import STRENGTH, X, Y, find_saddles, smooth
+from .saddles import STRENGTH, X, Y, find_saddles
+from .smoothing import smooth
 
 _EROSION = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))  # the paper's radius of 2 px
 _MAX_GROWTH = 0.5  # of the image's size, on each side, when undistorting

@@ -19,7 +19,7 @@ def standardise(amplitude: Array) -> Floats | None:
     if min(amplitude.shape) < MIN_SIDE_PX:
         return None
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.array(amplitude, np.float64, order="C")
+        values = amplitude.astype(np.float64, order="C")
     low, high = _usual_range(values.ravel())
     return _rescaled(values, low / 2, high / 2 - low / 2) if high / 2 > low / 2 else None
 
@@ -69,10 +69,23 @@ def _mean_of_neighbours(values: Floats, x: int, y: int) -> float:
     return total / count if count else np.nan
 
 
+@kernel
+def _top_value(image: Floats) -> tuple[float, int]:
+    top, count = image[0, 0], 0
+    for y in range(len(image)):
+        reached = False
+        for x in range(image.shape[1]):
+            reached |= image[y, x] >= top
+        for x in range(image.shape[1] if reached else 0):
+            if image[y, x] >= top:
+                top, count = image[y, x], 1 + count * (image[y, x] == top)
+    return float(top), count
+
+
 def saturation_level(image: Floats) -> float:
     """The value at which the image clips; infinity if its top value is on too few pixels."""
-    top = image.max()
-    return float(top) if np.count_nonzero(image == top) >= _MIN_SATURATED_PIXELS else np.inf
+    top, count = _top_value(image)
+    return top if count >= _MIN_SATURATED_PIXELS else np.inf
 
 
 class Pyramid:

@@ -5,7 +5,6 @@ import numpy as np
 from .arrays import Floats, Mask
 from .homography import fit_homography
 from .jit import kernel
-from .numerics import sample
 from .result import Pencils
 
 _PHOTOMETRIC_RADIUS_PX = 2
@@ -26,23 +25,29 @@ def geometric_error(corners: Floats, measured: Mask) -> float:
 @kernel
 def photometric_error(image: Floats, corners: Floats) -> float:
     """RMS of gradient · offset in 5x5 windows round corners (n, 2); each window's range is 1."""
-    reach = _PHOTOMETRIC_RADIUS_PX
-    patch = np.empty((2 * reach + 3, 2 * reach + 3))
+    reach, (height, width) = _PHOTOMETRIC_RADIUS_PX + 1, image.shape
+    patch = np.empty((2 * reach + 1, 2 * reach + 1))
     total, count = 0.0, 0
     for i in range(len(corners)):
-        low, high = np.inf, -np.inf
-        for r in range(len(patch)):
-            for c in range(len(patch)):
-                grey = sample(image, corners[i, 0] + c - reach - 1, corners[i, 1] + r - reach - 1)
-                patch[r, c] = grey
-                if grey == grey:
-                    low, high = min(low, grey), max(high, grey)
-        for r in range(1, len(patch) - 1):
-            for c in range(1, len(patch) - 1):
-                residual = (patch[r, c + 1] - patch[r, c - 1]) * (c - reach - 1) / 2
-                residual += (patch[r + 1, c] - patch[r - 1, c]) * (r - reach - 1) / 2
-                if residual == residual and high > low:
-                    total, count = total + (residual / (high - low)) ** 2, count + 1
+        x, y = corners[i, 0], corners[i, 1]
+        if not (reach <= x < width - 1 - reach and reach <= y < height - 1 - reach):
+            continue
+        across, down, at = x - int(x), y - int(y), np.uint64
+        low, high, squares = np.inf, -np.inf, 0.0
+        for r in range(2 * reach + 1):
+            for c in range(2 * reach + 1):
+                top, left = at(int(y) - reach + r), at(int(x) - reach + c)
+                bottom, right = top + at(1), left + at(1)
+                upper = (1 - across) * image[top, left] + across * image[top, right]
+                lower = (1 - across) * image[bottom, left] + across * image[bottom, right]
+                patch[r, c] = grey = (1 - down) * upper + down * lower
+                low, high = min(low, grey), max(high, grey)
+        for r in range(1, 2 * reach):
+            for c in range(1, 2 * reach):
+                along_x = (patch[r, c + 1] - patch[r, c - 1]) / 2 * (c - reach)
+                squares += (along_x + (patch[r + 1, c] - patch[r - 1, c]) / 2 * (r - reach)) ** 2
+        if high > low:
+            total, count = total + squares / (high - low) ** 2, count + (2 * reach - 1) ** 2
     return np.sqrt(total / count) if count else np.nan
 
 

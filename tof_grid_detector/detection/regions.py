@@ -10,7 +10,8 @@ import numpy as np
 from .arrays import Array, Floats
 from .jit import kernel
 from .numerics import sample
-from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles, smooth
+from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
+from .smoothing import smooth
 
 _MAX_EDGE_PX = 24  # longer edges are found at a coarser level
 _MIN_EDGE_PX = 1.4
@@ -19,6 +20,7 @@ _MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
 # The grey step across an edge, over its saddles' strength. Noise on a plain edge is far above.
 _MIN_STEP, _MAX_STEP = 0.3, 8.0
 _CHECK_SPACING_PX = 3.0
+_LENGTH_SLACK = 1.5
 _MIN_EDGES = 6
 _MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals; 0.25 for a square
 _MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
@@ -54,7 +56,7 @@ def link_saddles(image: Floats, saddles: Floats) -> Array:
     columns = image.shape[1] // _MAX_EDGE_PX + 3
     newest = np.full((image.shape[0] // _MAX_EDGE_PX + 3) * columns, -1)
     older = np.empty(len(saddles), np.int64)
-    edges = np.empty((4 * len(saddles), 2), np.int64)
+    edges = np.empty((16 * len(saddles), 2), np.int64)
     count = 0
     for a in range(len(saddles)):
         cell = (int(saddles[a, Y]) // _MAX_EDGE_PX + 1) * columns
@@ -69,6 +71,26 @@ def link_saddles(image: Floats, saddles: Floats) -> Array:
                         count += 1
                 b = older[b]
         older[a], newest[cell] = newest[cell], a
+    return _shortest(edges[:count], saddles)
+
+
+@kernel
+def _shortest(edges: Array, saddles: Floats) -> Array:
+    """A corner has two edges out and two in. Among small squares, longer ones fit by chance."""
+    lengths, two_shortest = np.empty(len(edges)), np.full((2, len(saddles), 2), np.inf)
+    for i in range(len(edges)):
+        a, b = edges[i, 0], edges[i, 1]
+        lengths[i] = (saddles[a, X] - saddles[b, X]) ** 2 + (saddles[a, Y] - saddles[b, Y]) ** 2
+        for end in range(2):
+            first, second = two_shortest[end, edges[i, end], 0], two_shortest[end, edges[i, end], 1]
+            two_shortest[end, edges[i, end], 0] = min(first, lengths[i])
+            two_shortest[end, edges[i, end], 1] = min(second, max(first, lengths[i]))
+    count = 0
+    for i in range(len(edges)):
+        a, b = edges[i, 0], edges[i, 1]
+        if lengths[i] <= _LENGTH_SLACK**2 * min(two_shortest[0, a, 1], two_shortest[1, b, 1]):
+            edges[count, 0], edges[count, 1] = a, b
+            count += 1
     return edges[:count]
 
 

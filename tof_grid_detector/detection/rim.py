@@ -13,6 +13,16 @@ from .numerics import sample
 
 ENDS, UNCLEAR, OUT_OF_VIEW, CONTINUES = range(4)
 
+# What two findings about one white square come to together.
+_BOTH_PAIRS = np.array(
+    [
+        [ENDS, ENDS, ENDS, UNCLEAR],
+        [ENDS, UNCLEAR, UNCLEAR, CONTINUES],
+        [ENDS, UNCLEAR, OUT_OF_VIEW, CONTINUES],
+        [UNCLEAR, CONTINUES, CONTINUES, CONTINUES],
+    ]
+)
+
 # The image is read along the middle of each outer square, this far outside the last corners.
 _FIRST_DEPTH, _DEPTH_STEP, _DEPTHS = 0.35, 0.1, 12  # squares
 _RIM = 6  # the last reading within the outer squares
@@ -21,6 +31,8 @@ _MIN_BEYOND_PX = 0.7  # the image's border may leave less than that
 
 _MIN_OUTER_CONTRAST = 0.35  # of the board's typical contrast
 _TOLERANCE = 0.35  # the least change of grey that counts, over the outer squares' own contrast
+_MIN_GHOST = 0.16  # likewise
+_BLUR_REACH_PX = 2.0
 # Some prints cut their outer squares short. On one side alone, a cover is the likelier cause.
 _FULL_LENGTH, _MAX_LENGTH_DIFFERENCE = 0.85, 0.15
 
@@ -99,15 +111,29 @@ def _judge_side(
                 pair = _judge_pair(grey[white], grey[black], step_px[white], greys)
                 if pair == ENDS:
                     length = max(length, _black_length(grey[black]))
-                if pair != OUT_OF_VIEW and finding != CONTINUES:
-                    finding = pair if pair == CONTINUES else min(finding, pair)
+                finding = _BOTH_PAIRS[finding, pair]
         visible += finding != OUT_OF_VIEW
         ends, continues = ends + (finding == ENDS), continues + (finding == CONTINUES)
     if visible == 0:
         return OUT_OF_VIEW, np.nan
-    if continues > (ends + 1) // 2:
+    if continues > (ends + 1) // 2 or _has_ghost(grey, step_px, first_white):
         return CONTINUES, np.nan
     return (ENDS, length) if 3 * ends >= visible else (UNCLEAR, np.nan)
+
+
+@kernel
+def _has_ghost(grey: Floats, step_px: Floats, first_white: int) -> bool:
+    """Whether faint squares lie past all the outer ones, as when the board moved by a square."""
+    for k in (_BEYOND, _DEPTHS - 1):
+        least, most, pairs = np.inf, -np.inf, 0
+        for n in range(len(grey) - 1):
+            share = (grey[n, k] - grey[n + 1, k]) / abs(grey[n, 0] - grey[n + 1, 0])
+            if (k - _RIM - 0.5) * step_px[n] > _BLUR_REACH_PX and not np.isnan(share):
+                share = share if n % 2 == first_white else -share
+                least, most, pairs = min(least, share), max(most, share), pairs + 1
+        if pairs >= 4 and (least > _MIN_GHOST or most < -_MIN_GHOST):
+            return True
+    return False
 
 
 @kernel
@@ -136,9 +162,15 @@ def _judge_pair(white: Floats, black: Floats, step_px: float, greys: _Greys) -> 
 
 @kernel
 def _black_length(black: Floats) -> float:
-    """The depth of the steepest rise, in squares."""
-    steepest = 1
-    for k in range(2, len(black)):
+    """The depth in squares of the steepest rise, or of the half-way grey if that is deeper."""
+    steepest, top = 1, black[0]
+    for k in range(1, len(black)):
         if black[k] - black[k - 1] > black[steepest] - black[steepest - 1]:
             steepest = k
-    return _FIRST_DEPTH + _DEPTH_STEP * (steepest - 0.5)
+        if black[k] > top:
+            top = black[k]
+    half, k = (black[0] + top) / 2, 1
+    while k < len(black) - 1 and black[k] < half:
+        k += 1
+    halfway = k - (black[k] - half) / (black[k] - black[k - 1])
+    return _FIRST_DEPTH + _DEPTH_STEP * max(steepest - 0.5, halfway)

@@ -1,6 +1,5 @@
 """Saddle points of the grey surface: the places that could be a board's corners."""
 
-import cv2
 import numpy as np
 
 from .arrays import Floats
@@ -17,18 +16,6 @@ _MAX_RIDGE, _MAX_ASYMMETRY = 2.0, 0.6
 _MIN_STRENGTH = 1e-3  # of the image's usual range
 _NOISE_FACTOR = 6.0  # times the response's lower quartile, in strength
 _NOISE_SAMPLES = 256
-_SHARP_FILTERS = np.full(7, 1 / 7, np.float32), cv2.getGaussianKernel(3, 0.6, cv2.CV_32F)
-_SOFT_FILTERS = np.full(13, 1 / 13, np.float32), cv2.getGaussianKernel(7, 1.3, cv2.CV_32F)
-
-
-def smooth(image: Floats, soft: bool = False) -> Floats:
-    """Without slopes of light, which move saddles, and with a blur that 2 px squares survive.
-
-    The `soft` blur is for noise, and for black squares that saturation has shrunk apart.
-    """
-    box, bell = _SOFT_FILTERS if soft else _SHARP_FILTERS
-    detail = image - cv2.sepFilter2D(image, -1, box, box, borderType=cv2.BORDER_REPLICATE)
-    return cv2.sepFilter2D(detail, -1, bell, bell, borderType=cv2.BORDER_REPLICATE)
 
 
 @kernel

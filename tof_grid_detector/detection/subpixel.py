@@ -12,7 +12,7 @@ import numpy as np
 from .arrays import Floats
 from .grid_model import AT, DU, DUU, DUV, DV, DVV
 from .jit import kernel
-from .numerics import is_inside, solve
+from .numerics import is_inside, normal_equations, solve
 from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch, resample
 
 # Columns of a table of measurements.
@@ -81,7 +81,7 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
     ux, uy, vx, vy = shape[DU, 0], shape[DU, 1], shape[DV, 0], shape[DV, 1]
     area = ux * vy - uy * vx
     width, height = abs(area) / np.sqrt(vx * vx + vy * vy), abs(area) / np.sqrt(ux * ux + uy * uy)
-    if not (is_inside(image, x, y, 1.0) and _MIN_SQUARE_PX < width and _MIN_SQUARE_PX < height):
+    if not (is_inside(image, x, y, 1.0) and width > _MIN_SQUARE_PX and height > _MIN_SQUARE_PX):
         return 0, 0, 0
     squares, min_px, max_px, _ = window
     half_u = min(max(squares, min_px / width), max_px / width, 1.0)
@@ -136,13 +136,8 @@ def _pair_terms(patch: Floats, centre: int, layout: Floats, count: int, terms: F
 
 @kernel
 def _symmetry_step(terms: Floats, count: int, system: Floats) -> tuple[float, float, float]:
-    """The least-squares move towards symmetry, and the sum of the squared asymmetry that is left."""
-    for i in range(_UNKNOWNS + 1):
-        for j in range(min(i + 1, _UNKNOWNS)):
-            total = np.float32(0)
-            for n in range(count):
-                total += terms[i, n] * terms[j, n]
-            system[i, j] = total
+    """The least-squares move towards symmetry, and the squared asymmetry that is left."""
+    normal_equations(terms, count, system)
     for k in range(2, _UNKNOWNS):
         system[k, k] *= 1.05 if k < 4 else 1.3  # in a small window, lighting can mimic a move
     if not solve(system):
