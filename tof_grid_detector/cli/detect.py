@@ -114,7 +114,9 @@ def _overlay_jobs(
 def _draw(job: tuple[Result, Path]) -> Result:
     (source, frame, detection), path = job
     picture = draw_overlay(frame.amplitude, detection, source.pipeline.board)
-    path.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+    # Never creates the file: a thread that outlives an interrupt must not undo the cleaning up.
+    with path.open("r+b") as stream:
+        stream.write(cv2.imencode(".png", picture)[1].tobytes())
     return job[0]
 
 
