@@ -16,7 +16,7 @@ import numpy as np
 if TYPE_CHECKING:
     from node_rig import Frames, Run
 
-RATES_HZ = (100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
+RATES_HZ = (100, 125, 150, 175, 200, 250, 300, 400, 600, 1000)
 NO_ROS = 3
 Row = dict[str, object]
 
@@ -85,25 +85,26 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--json", type=Path, help="also write the tables to this file")
+    parser.add_argument("--only", choices=("rates", "memory"), help="make just this table")
     args = parser.parse_args()
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="")
-    os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 20)  # below those of the tests
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
     try:
         import rclpy
         from node_rig import rendered_frames
+        from ros_isolation import isolated_domain
     except ImportError as error:
         print(f"the node's benchmark needs ROS ({error}); use scripts/run", file=sys.stderr)
         return NO_ROS
-    rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-    frames = rendered_frames(stops=3 if args.quick else 20)
-    print(f"Node: 176x144 with distance and intrinsics, {os.cpu_count()} cores with the sender.")
-    tables = {
-        "rates": print_table(rates(frames, 2 if args.quick else 20)),
-        "memory": print_table(memory(frames, 1000 if args.quick else 100_000)),
+    frames = rendered_frames(stops=3 if args.quick else 15)
+    runs = {
+        "rates": rates(frames, 2 if args.quick else 15),
+        "memory": memory(frames, 1000 if args.quick else 100_000),
     }
-    rclpy.shutdown()
+    print(f"Node: 176x144 with distance and intrinsics, {os.cpu_count()} cores with the sender.")
+    with isolated_domain():
+        rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
+        tables = {name: print_table(runs[name]) for name in runs if args.only in (None, name)}
+        rclpy.shutdown()
     if args.json:
         args.json.write_text(json.dumps(tables, indent=1) + "\n")
     return 0

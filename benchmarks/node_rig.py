@@ -114,7 +114,7 @@ class Rig:
 
     def flat_out(self, count: int) -> None:
         """Publish as fast as the answers come, until `count` have."""
-        self._answered, self._latencies_s = threading.Semaphore(2), []
+        self._answered, self._latencies_s = threading.Semaphore(4), []
         while len(self._latencies_s) < count:
             if not self._answered.acquire(timeout=1) and self._processes[0].poll() is not None:
                 raise RuntimeError(f"the detector has ended:\n{self._log().read_text()}")

@@ -24,13 +24,14 @@ def consume(arrivals, durations_s, capacity=32):
     return taken, count
 
 
-def test_one_stall_costs_no_frames():
-    taken, count = consume([1, 1, 1, 25], [0.002, 0.002, 0.002, 0.5])
+@pytest.mark.parametrize("before", [0, 20])
+def test_one_stall_costs_no_frames(before):
+    taken, count = consume([1] * before + [25], [0.002] * before + [0.5])
     assert taken == list(range(count))
 
 
 def test_a_slow_consumer_gets_the_newest():
-    assert consume([6] * 4, [0.2] * 4)[0] == [0, 6, 12, 18, 24]
+    assert consume([6] * 5, [0.2] * 5)[0] == [0, 1, 2, 18, 24, 30]
 
 
 @pytest.mark.parametrize("duration_s", [0.001, 10.0])

@@ -146,7 +146,7 @@ def test_under_overload_the_newest_frame_is_taken(probe):
     )
     probe.detector({"reliable": True}, prelude=slow)
     messages = shot_and_messages()[1]
-    for _ in range(3):
+    for _ in range(5):  # until slowness is the rule
         probe.detect(messages, has_plane)
     heard = probe.listen("grid/detection")
     stamps = [probe.send(messages) for _ in range(18)]

@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 
 # This many may always wait, so that a player that keeps in step with us loses none.
 ALWAYS_WAITING = 2
-_CATCH_UP_S = 0.1
+_CATCH_UP_S = 0.2
 
 
 class Backlog(Generic[Item]):
@@ -23,7 +23,8 @@ class Backlog(Generic[Item]):
     def __init__(self, capacity: int, clock: Callable[[], float] = time.monotonic) -> None:
         self.dropped = 0
         self._items: deque[Item] = deque(maxlen=capacity)
-        self._durations_s: deque[float] = deque([0.0], maxlen=15)
+        # The zeros outvote a first item or two that are slow because code is being loaded.
+        self._durations_s: deque[float] = deque([0.0] * 3, maxlen=15)
         self._changed = threading.Condition()
         self._clock, self._closed = clock, False
 

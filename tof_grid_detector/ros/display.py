@@ -1,6 +1,7 @@
 """Markers and the overlay, drawn only for subscribers, and never at the cost of a frame."""
 
 import functools
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,10 @@ from .backlog import Backlog
 from .markers import marker_array
 from .messages import tf_frame, time_message
 from .process import start_thread
+
+# Drawing holds the GIL, so it rests for this many times as long as it has worked.
+_REST = 3
+_LONGEST_REST_S = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Display:
         self._markers = node.create_publisher(MarkerArray, "grid/markers", 10)
         self._overlay = node.create_publisher(Image, "grid/overlay", 2)
         self._overlay_works = True
-        self._pictures: Backlog[Picture] = Backlog(capacity=2)
+        self._pictures: Backlog[Picture] = Backlog(capacity=1)
         self._thread = start_thread(self._draw_all)
 
     @property
@@ -53,6 +58,7 @@ class Display:
 
     def _draw_all(self) -> None:
         for picture in self._pictures:
+            began_s = time.thread_time()
             try:
                 if self._markers.get_subscription_count():
                     self._publish_markers(picture)
@@ -60,6 +66,7 @@ class Display:
                     self._publish_overlay(picture)
             except Exception as error:
                 self._note(f"could not draw a frame: {error!r}")
+            time.sleep(min(_REST * (time.thread_time() - began_s), _LONGEST_REST_S))
 
     def _publish_markers(self, picture: Picture) -> None:
         frame = picture.frame
