@@ -30,6 +30,7 @@ _TOPICS = {
     "distance": ("distance/image_raw16", Image),
     "amplitude": ("intensity/image_raw", Image),
 }
+_RESEND_S = 3.5  # Fast DDS may take a heartbeat of 3 s to send a lost detection again
 _START_S = 600  # enough for a cold compile
 
 Frames = list[dict[str, bytes]]
@@ -66,6 +67,7 @@ class Rig:
         self._node = rclpy.create_node("benchmark")
         self._answered = threading.Semaphore(0)
         self._latencies_s: list[float] = []
+        self._counting_from_s = 0.0  # late answers to an earlier run do not count
         self._heard: set[str] = set()
         self._names = [f"benchmark_{os.getpid()}_{index}" for index in range(cameras)]
         self._outputs = [self._connect(name, watched) for name in self._names]
@@ -84,7 +86,8 @@ class Rig:
                     p.poll() is not None for p in self._processes
                 ):
                     raise RuntimeError(f"a detector did not start:\n{self._log().read_text()}")
-                self.paced(10, 0.2)
+                self._publish()
+                time.sleep(0.1)
             self.paced(30, 1)
         except BaseException:
             self.__exit__()
@@ -104,13 +107,16 @@ class Rig:
     def paced(self, rate_hz: float, seconds: float) -> Run:
         """Publish by the clock, as cameras do."""
         count, cpu_s, start_s = round(rate_hz * seconds), self._cpu_s(), time.monotonic()
-        self._latencies_s = []
+        self._latencies_s, self._counting_from_s = [], start_s
         for index in range(count):
             time.sleep(max(0, start_s + index / rate_hz - time.monotonic()))
             self._publish()
         took_s = time.monotonic() - start_s + 1 / rate_hz
-        time.sleep(0.5)
-        return Run(count * len(self._names), took_s, self._latencies_s, self._cpu_s() - cpu_s)
+        sent, cpu_s = count * len(self._names), self._cpu_s() - cpu_s
+        give_up_s = time.monotonic() + _RESEND_S
+        while len(self._latencies_s) < sent and time.monotonic() < give_up_s:
+            time.sleep(0.05)
+        return Run(sent, took_s, self._latencies_s, cpu_s)
 
     def flat_out(self, count: int) -> None:
         """Publish as fast as the answers come, until `count` have."""
@@ -149,7 +155,8 @@ class Rig:
     def _connect(self, name: str, watched: bool) -> dict[str, Any]:
         def answer(data: bytes) -> None:
             seconds, nanoseconds = _STAMP.unpack_from(data, 4)
-            self._latencies_s.append(time.monotonic() - seconds - nanoseconds / 1e9)
+            if (sent_s := seconds + nanoseconds / 1e9) >= self._counting_from_s:
+                self._latencies_s.append(time.monotonic() - sent_s)
             self._heard.add(name)
             self._answered.release()
 

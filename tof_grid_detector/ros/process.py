@@ -58,7 +58,7 @@ def forward_library_log(node: Node) -> None:
 def cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror.lower()}"
-    return str(error) if isinstance(error, ValueError | OSError) else repr(error)
+    return str(error) if isinstance(error, ValueError | OSError) else f"{error!r:.300}"
 
 
 def start_thread(target: Callable[[], None]) -> threading.Thread:
