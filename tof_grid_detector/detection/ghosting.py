@@ -18,26 +18,28 @@ _PHASES = np.pi * (
     _HARMONICS[:, 0, None, None] * _PLACES + _HARMONICS[:, 1, None, None] * _PLACES[:, None]
 ).reshape(len(_HARMONICS), -1)
 _COSINES, _SINES = np.cos(_PHASES), np.sin(_PHASES)
+_MAX_FREQUENCY = 0.9  # half cycles per pixel; finer harmonics hold only aliasing
 _BLURS_PX = np.geomspace(0.3, 8, 24)
 
 
 @kernel
-def ghosting(image: Floats, corners: Floats, clean: Mask) -> tuple[float, float]:
-    """The shares of the average square that are lopsided, and that no round blur explains.
+def ghosting(image: Floats, corners: Floats, clean: Mask) -> float:
+    """The share of the average square, by RMS, that no round blur of an ideal one explains.
 
-    Only squares between four `clean` corners count. Without enough of them, both are 0.
+    Only squares between four `clean` corners count. Without enough of them, it is 0.
     """
     square, usable = _average_square(image, corners, clean)
     if not usable:
-        return 0.0, 0.0
-    count = len(_HARMONICS)
-    even, total, odd = np.zeros(count), 0.0, 0.0
-    for k in range(count):
+        return 0.0
+    frequencies = _frequencies(corners)
+    even, total, odd = np.zeros(len(_HARMONICS)), 0.0, 0.0
+    for k in range(len(_HARMONICS)):
         sine = 0.0
-        for n in range(len(square)):
+        for n in range(len(square) if frequencies[k] < _MAX_FREQUENCY else 0):
             even[k], sine = even[k] + square[n] * _COSINES[k, n], sine + square[n] * _SINES[k, n]
         total, odd = total + even[k] ** 2 + sine**2, odd + sine**2
-    return np.sqrt(odd / total), np.sqrt(max(total - odd - _explained(even, corners), 0.0) / total)
+    unexplained = max(total - odd - _explained(even, frequencies), 0.0)
+    return float(np.sqrt((odd + unexplained) / total)) if total else 0.0
 
 
 @kernel
@@ -63,20 +65,28 @@ def _average_square(image: Floats, corners: Floats, clean: Mask) -> tuple[Floats
 
 
 @kernel
-def _explained(even: Floats, corners: Floats) -> float:
-    """The most energy of the harmonics that an ideal square under a Gaussian blur accounts for."""
+def _frequencies(corners: Floats) -> Floats:
+    """Each harmonic's, in half cycles per pixel at the board's middle."""
     r, c = corners.shape[0] // 2, corners.shape[1] // 2
     ux, uy = corners[r, c, 0] - corners[r, c - 1, 0], corners[r, c, 1] - corners[r, c - 1, 1]
     vx, vy = corners[r, c, 0] - corners[r - 1, c, 0], corners[r, c, 1] - corners[r - 1, c, 1]
+    frequencies = np.empty(len(_HARMONICS))
+    for k in range(len(_HARMONICS)):
+        m, n = _HARMONICS[k, 0], _HARMONICS[k, 1]
+        frequencies[k] = np.hypot(m * vx - n * ux, m * vy - n * uy) / abs(ux * vy - uy * vx)
+    return frequencies
+
+
+@kernel
+def _explained(even: Floats, frequencies: Floats) -> float:
+    """The most energy of the harmonics that an ideal square under a Gaussian blur accounts for."""
     best = 0.0
     for blur in _BLURS_PX:
         product, norm = 0.0, 1e-300
         for k in range(len(even)):
-            m, n = _HARMONICS[k, 0], _HARMONICS[k, 1]
-            frequency2 = ((m * vx - n * ux) ** 2 + (m * vy - n * uy) ** 2) / (
-                ux * vy - uy * vx
-            ) ** 2
-            ideal = np.exp(-((np.pi * blur) ** 2) * frequency2 / 2) / (m * n)
-            product, norm = product + ideal * even[k], norm + ideal * ideal
+            if frequencies[k] < _MAX_FREQUENCY:
+                ideal = np.exp(-((np.pi * blur * frequencies[k]) ** 2) / 2)
+                ideal /= _HARMONICS[k, 0] * _HARMONICS[k, 1]
+                product, norm = product + ideal * even[k], norm + ideal * ideal
         best = max(best, product * product / norm)
     return best

@@ -78,10 +78,13 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
     model = GridModel(image.shape, nodes, vertices.reshape(-1, 2), np.ones(len(nodes)))
-    table = _probe(image, model.shapes(nodes), np.inf)
-    contrast, roughness, grey = _typical(table, nodes)
-    found = _confirmed(table, nodes, contrast, roughness)
-    if len(found) < max(_MIN_CORNERS, len(nodes) / 3):
+    for glare in (np.inf, -np.inf):  # the board's grey is not known yet: none glaring, or else all
+        table = _probe(image, model.shapes(nodes), glare)
+        contrast, roughness, grey = _typical(table, nodes)
+        found = _confirmed(table, nodes, contrast, roughness)
+        if len(found) >= max(_MIN_CORNERS, len(nodes) / 3):
+            break
+    else:
         return None
     glare = grey + _MIN_GLARE * abs(contrast)
     tried = np.zeros((2 * _REACH + 1, 2 * _REACH + 1), np.int8)

@@ -20,7 +20,7 @@ _CLEAN_NOISE_FACTOR = 3.0
 _MAX_CLEAN_LOPSIDEDNESS = 0.6
 _MIN_CLEAN_CONTRAST = 0.4  # of a typical corner's: glossy black fades unevenly
 _MIN_HALO = 0.6  # contrasts above a typical corner's grey
-_MAX_GHOSTING = 0.1
+_MAX_GHOSTING = 0.09
 _MAX_INFERRED_ERROR_PX = 0.3
 # Shares of the board's corners:
 _MIN_CLEAN = 0.5
@@ -28,8 +28,9 @@ _MAX_COVERED = 0.06
 _MAX_SPOT = 0.14
 _MAX_UNDER_GLARE = 0.35
 
-# A corner's grade. One that is only SEEN counts as measured if its neighbours bear it out.
-_HIDDEN, _SEEN, _CLEAN = range(3)
+# A corner's grade. A FAIR one is clean only in the narrow window, and is trusted unless its
+# neighbours contradict it. One that is only SEEN counts as measured if they bear it out.
+_HIDDEN, _SEEN, _FAIR, _CLEAN = range(4)
 
 
 def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid | Miss:
@@ -40,12 +41,16 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
     nodes, layout = box.nodes(), (box.rows, box.cols)
     shapes = lattice.model.shapes(nodes)
     points, grades = _measure(image, shapes, nodes, lattice.contrast, lattice.roughness)
-    clean = grades == _CLEAN
-    count = np.count_nonzero(clean)
-    if count < _MIN_CLEAN * len(nodes):
-        return _incomplete(clean)
-    model = lattice.model.refitted(nodes[clean], points[clean], np.ones(count))
-    measured, typical_error = _reconcile(points, grades, model.shapes(nodes))
+    demoted = True
+    while demoted:
+        clean = grades >= _FAIR
+        count = np.count_nonzero(clean)
+        if count < _MIN_CLEAN * len(nodes):
+            return _incomplete(clean)
+        model = lattice.model.refitted(nodes[clean], points[clean], np.ones(count))
+        expected = model.shapes(nodes)
+        demoted = _demote_outliers(points, grades, expected)
+    measured, typical_error = _reconcile(points, grades, expected)
     if np.isnan(typical_error):
         return Miss(Status.IRREGULAR, "the corners are not spaced as a flat, still board's are")
     if count < len(nodes) and not measured.all():
@@ -53,7 +58,7 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
         if not (spread < _MAX_INFERRED_ERROR_PX and _may_hide(image, lattice, shapes, grades)):
             return _incomplete(measured)
     corners = points.reshape(*layout, 2)
-    if not hypot(*ghosting(image, corners, clean.reshape(layout))) < _MAX_GHOSTING:
+    if not ghosting(image, corners, clean.reshape(layout)) < _MAX_GHOSTING:
         return Miss(Status.MOVING, "the squares are smeared or doubled; hold the board still")
     return Grid(corners, measured.reshape(layout))
 
@@ -70,9 +75,11 @@ def _measure(
     points, grades = np.empty((len(nodes), 2)), np.empty(len(nodes), np.int64)
     for i in range(len(nodes)):
         expected, row = contrast * parity(nodes[i, 0], nodes[i, 1]), table[i]
-        if _grade(row, expected, noise) != _CLEAN:
+        grades[i] = _grade(row, expected, noise)
+        if grades[i] != _CLEAN:
             row = measure_corners(image, shapes[i : i + 1], _NARROW)[0]
-        points[i, 0], points[i, 1], grades[i] = row[X], row[Y], _grade(row, expected, noise)
+            grades[i] = min(_grade(row, expected, noise), _FAIR)
+        points[i, 0], points[i, 1] = row[X], row[Y]
     return points, grades
 
 
@@ -90,26 +97,40 @@ def _grade(row: Floats, expected_contrast: float, noise: float) -> int:
 
 
 @kernel
+def _errors(points: Floats, grades: Array, shapes: Floats) -> tuple[Floats, float]:
+    """Each corner's distance from the model in pixels, and the median of the trusted ones'."""
+    errors, trusted = np.empty(len(points)), np.full(len(points), np.nan)
+    for i in range(len(points)):
+        errors[i] = hypot(points[i, 0] - shapes[i, AT, 0], points[i, 1] - shapes[i, AT, 1])
+        if grades[i] >= _FAIR:
+            trusted[i] = errors[i]
+    return errors, median(trusted)
+
+
+@kernel
+def _demote_outliers(points: Floats, grades: Array, shapes: Floats) -> bool:
+    errors, typical = _errors(points, grades, shapes)
+    demoted = False
+    for i in range(len(points)):
+        if grades[i] == _FAIR and errors[i] > 0.1 + 3 * typical:
+            grades[i], demoted = _SEEN, True
+    return demoted
+
+
+@kernel
 def _reconcile(points: Floats, grades: Array, shapes: Floats) -> tuple[Mask, float]:
     """Put the model's place in for each corner that is not measured.
 
-    Returns which are measured, and the typical distance in pixels between the clean ones and the
-    model. That is NaN if they are too far from any flat grid: the paper's spacing test.
+    Returns which are measured, and their typical distance in pixels from the model. That is NaN
+    if they are too far from any flat grid: the paper's spacing test.
     """
-    errors, clean_errors = np.empty(len(points)), np.full(len(points), np.nan)
-    regular, mean_side = True, 0.0
+    errors, typical = _errors(points, grades, shapes)
+    measured, regular, mean_side = np.empty(len(points), np.bool_), True, 0.0
     for i in range(len(points)):
-        errors[i] = hypot(points[i, 0] - shapes[i, AT, 0], points[i, 1] - shapes[i, AT, 1])
-        side = np.sqrt(
-            abs(shapes[i, DU, 0] * shapes[i, DV, 1] - shapes[i, DU, 1] * shapes[i, DV, 0])
-        )
-        mean_side += side / len(points)
-        if grades[i] == _CLEAN:
-            clean_errors[i] = errors[i]
-            regular &= errors[i] < 0.3 + 0.05 * side
-    typical, measured = median(clean_errors), np.empty(len(points), np.bool_)
-    for i in range(len(points)):
-        measured[i] = grades[i] == _CLEAN or (grades[i] == _SEEN and errors[i] < 0.05 + 2 * typical)
+        area = shapes[i, DU, 0] * shapes[i, DV, 1] - shapes[i, DU, 1] * shapes[i, DV, 0]
+        mean_side += np.sqrt(abs(area)) / len(points)
+        regular &= grades[i] < _FAIR or errors[i] < 0.3 + 0.05 * np.sqrt(abs(area))
+        measured[i] = grades[i] >= _FAIR or (grades[i] == _SEEN and errors[i] < 0.05 + 2 * typical)
         if not measured[i]:
             points[i, 0], points[i, 1] = shapes[i, AT, 0], shapes[i, AT, 1]
     return measured, typical if regular and typical < 0.1 + 0.02 * mean_side else np.nan

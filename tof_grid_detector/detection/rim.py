@@ -25,13 +25,14 @@ _BOTH_PAIRS = np.array(
 
 # The image is read along the middle of each outer square, this far outside the last corners.
 _FIRST_DEPTH, _DEPTH_STEP, _DEPTHS = 0.35, 0.1, 12  # squares
+_SPREAD = 0.13  # squares to either side of the middle
 _RIM = 6  # the last reading within the outer squares
 _BEYOND = 9  # the reading that lies within the next row of squares, if there is one
 _MIN_BEYOND_PX = 0.7  # the image's border may leave less than that
 
 _MIN_OUTER_CONTRAST = 0.35  # of the board's typical contrast
 _TOLERANCE = 0.35  # the least change of grey that counts, over the outer squares' own contrast
-_MIN_GHOST = 0.16  # likewise
+_MIN_GHOST = 0.2  # of the board's typical contrast
 _BLUR_REACH_PX = 2.0
 # Some prints cut their outer squares short. On one side alone, a cover is the likelier cause.
 _FULL_LENGTH, _MAX_LENGTH_DIFFERENCE = 0.85, 0.15
@@ -74,24 +75,35 @@ def _readings(left: int, top: int, cols: int, rows: int) -> Floats:
 def _worst_side(
     image: Floats, points: Floats, greys: _Greys, first_white: int, cols: int, rows: int
 ) -> int:
-    grey = np.empty((len(points) // _DEPTHS, _DEPTHS))
-    step_px = np.empty(len(grey))
-    for square in range(len(grey)):
-        for k in range(_DEPTHS):
-            n = square * _DEPTHS + k
-            grey[square, k] = sample(image, points[n, 0], points[n, 1])
-        dx, dy = points[n, 0] - points[n - 1, 0], points[n, 1] - points[n - 1, 1]
-        step_px[square] = np.sqrt(dx * dx + dy * dy)
     worst, first, lengths = ENDS, 0, np.empty(4)
     for side in range(4):
-        last = first + 1 + (cols if side % 2 else rows)
+        last = first + (1 + (cols if side % 2 else rows)) * _DEPTHS
+        grey, step_px = _read_side(image, points[first:last])
         white = (first_white + (0, 0, cols, rows)[side]) % 2
-        finding, lengths[side] = _judge_side(grey[first:last], step_px[first:last], white, greys)
+        finding, lengths[side] = _judge_side(grey, step_px, white, greys)
         worst, first = max(worst, finding), last
     for side in range(4):
         if lengths[side] < min(_FULL_LENGTH, lengths[(side + 2) % 4] - _MAX_LENGTH_DIFFERENCE):
             worst = max(worst, UNCLEAR)
     return worst
+
+
+@kernel
+def _read_side(image: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """Each square's readings, averaged along the side against noise, and their step in pixels."""
+    squares = len(points) // _DEPTHS
+    grey, step_px = np.empty((squares, _DEPTHS)), np.empty(squares)
+    for square in range(squares):
+        first, other = square * _DEPTHS, (square + 1 if square == 0 else square - 1) * _DEPTHS
+        dx, dy = points[first + 1, 0] - points[first, 0], points[first + 1, 1] - points[first, 1]
+        step_px[square] = np.sqrt(dx * dx + dy * dy)
+        dx = _SPREAD * (points[other, 0] - points[first, 0])
+        dy = _SPREAD * (points[other, 1] - points[first, 1])
+        for k in range(_DEPTHS):
+            x, y = points[first + k, 0], points[first + k, 1]
+            mean = (sample(image, x + dx, y + dy) + sample(image, x - dx, y - dy)) / 2
+            grey[square, k] = sample(image, x, y) if np.isnan(mean) else mean
+    return grey, step_px
 
 
 @kernel
@@ -103,43 +115,49 @@ def _judge_side(
     Only a white outer square can tell: past it lies the margin, or the next row's black. A few
     may seem to continue, as a hand on the margin makes one do.
     """
-    visible, ends, continues, length = 0, 0, 0, 0.0
+    visible, ends, continues, length, glare = 0, 0, 0, 0.0, False
     for white in range(first_white, len(grey), 2):
-        finding = OUT_OF_VIEW
+        finding, lit = OUT_OF_VIEW, False
+        for black in (white - 1, white + 1):
+            lit |= 0 <= black < len(grey) and grey[black, 0] > greys[1] + _TOLERANCE * greys[0]
         for black in (white - 1, white + 1):
             if 0 <= black < len(grey):
-                pair = _judge_pair(grey[white], grey[black], step_px[white], greys)
+                pair = _judge_pair(grey[white], grey[black], step_px[white], lit, greys)
                 if pair == ENDS:
                     length = max(length, _black_length(grey[black]))
                 finding = _BOTH_PAIRS[finding, pair]
-        visible += finding != OUT_OF_VIEW
+        visible, glare = visible + (finding != OUT_OF_VIEW), glare or (lit and finding == ENDS)
         ends, continues = ends + (finding == ENDS), continues + (finding == CONTINUES)
     if visible == 0:
         return OUT_OF_VIEW, np.nan
-    if continues > (ends + 1) // 2 or _has_ghost(grey, step_px, first_white):
+    if continues > (ends + 1 - glare) // 2 or _has_ghost(grey, step_px, first_white, greys[0]):
         return CONTINUES, np.nan
     return (ENDS, length) if 3 * ends >= visible else (UNCLEAR, np.nan)
 
 
 @kernel
-def _has_ghost(grey: Floats, step_px: Floats, first_white: int) -> bool:
-    """Whether faint squares lie past all the outer ones, as when the board moved by a square."""
-    for k in (_BEYOND, _DEPTHS - 1):
-        least, most, pairs = np.inf, -np.inf, 0
-        for n in range(len(grey) - 1):
-            share = (grey[n, k] - grey[n + 1, k]) / abs(grey[n, 0] - grey[n + 1, 0])
-            if (k - _RIM - 0.5) * step_px[n] > _BLUR_REACH_PX and not np.isnan(share):
-                share = share if n % 2 == first_white else -share
-                least, most, pairs = min(least, share), max(most, share), pairs + 1
-        if pairs >= 4 and (least > _MIN_GHOST or most < -_MIN_GHOST):
-            return True
-    return False
+def _has_ghost(grey: Floats, step_px: Floats, first_white: int, contrast: float) -> bool:
+    """Whether faint squares lie past the outer ones, as when the board moved by about a square."""
+    squares = alike = swapped = 0
+    for n in range(1, len(grey) - 1):
+        step = 0.0
+        for k in range(_BEYOND, _DEPTHS):
+            step += (grey[n, k] - (grey[n - 1, k] + grey[n + 1, k]) / 2) / (_DEPTHS - _BEYOND)
+        if (_BEYOND - _RIM + 0.5) * step_px[n] > _BLUR_REACH_PX and not np.isnan(step):
+            step = step if n % 2 == first_white else -step
+            squares += 1
+            alike += step > _MIN_GHOST * contrast
+            swapped += step < -_MIN_GHOST * contrast
+    return max(alike, swapped) >= max(4, 0.8 * squares)
 
 
 @kernel
-def _judge_pair(white: Floats, black: Floats, step_px: float, greys: _Greys) -> int:
-    """What the readings through two neighbouring outer squares say of the white one."""
-    (contrast, usual_black, saturation), k = greys, _BEYOND
+def _judge_pair(white: Floats, black: Floats, step_px: float, lit: bool, greys: _Greys) -> int:
+    """What the readings through two neighbouring outer squares say of the white one.
+
+    If they are `lit` by glare, which could hide the next row, only an unbroken white will do.
+    """
+    (contrast, _, saturation), k = greys, _BEYOND
     while np.isnan(white[k] + black[k]):
         k -= 1
         if k <= _RIM or (k - _RIM - 0.5) * step_px < _MIN_BEYOND_PX:
@@ -151,9 +169,16 @@ def _judge_pair(white: Floats, black: Floats, step_px: float, greys: _Greys) -> 
     # A thin margin before a dark background also turns dark, but past both squares alike.
     if white[k] < white[0] - least and white[k] < black[k] - least:
         return CONTINUES
-    lifted = black[0] > usual_black + _TOLERANCE * contrast
-    if white[_RIM] > white[0] + least or (lifted and white[k] >= saturation):
-        return UNCLEAR  # glare, which could hide the next row
+    if white[_RIM] > white[0] + least:
+        return UNCLEAR
+    margin = black[0]
+    for n in range(k + 1):
+        margin = max(margin, black[n])
+    trend = white[0] + (white[_RIM - 2] - white[0]) * k / (_RIM - 2)
+    unbroken = trend - least < white[k] < saturation
+    background = black[k] < margin - least and abs(white[k] - black[k]) < least
+    if lit and not (unbroken or background):
+        return UNCLEAR
     for grey in black:
         if grey > black[0] + _TOLERANCE * step:
             return ENDS

@@ -10,6 +10,7 @@ from .arrays import Floats
 from .jit import kernel
 
 _MIN_PEAK = 0.15  # of the highest on the sweep line
+_MAX_SKIP_ERROR = 0.25
 _MAX_GAP_RATIO = 1.45  # perspective changes the spacing by less, a missing line by more
 
 
@@ -92,7 +93,7 @@ def sweep_for_regular_peaks(votes: Floats, spacing: float) -> Floats:
 @kernel
 def regular_peaks(profile: Floats, spacing: float) -> Floats:
     """The positions of the heaviest run of peaks whose gaps change slowly from `spacing`."""
-    positions = np.empty(len(profile))
+    positions = np.empty(len(profile) + 1)
     count, start, weight, gap = 0, 0, 0.0, spacing
     best, best_start, best_end = 0.0, 0, 0
     floor = _MIN_PEAK * profile.max()
@@ -105,6 +106,10 @@ def regular_peaks(profile: Floats, spacing: float) -> Floats:
             new_gap = positions[count] - positions[count - 1]
             if new_gap < spacing / 2:
                 continue
+            if abs(new_gap / gap - 2) < _MAX_SKIP_ERROR:  # glare has taken a line
+                positions[count + 1] = positions[count]
+                new_gap, positions[count] = new_gap / 2, positions[count] - new_gap / 2
+                count += 1
             if gap / _MAX_GAP_RATIO < new_gap < gap * _MAX_GAP_RATIO:
                 gap = new_gap
             else:
