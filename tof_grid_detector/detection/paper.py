@@ -18,9 +18,9 @@ from .rim import ENDS, inspect_rim
 from .sweep import sweep_for_clusters
 from .timing import stage
 
-# The paper's π_min, for which it gives no value, as a share of a strong gradient.
-_PCA_THRESHOLD = 0.4
-_RANSAC_THRESHOLD = 0.3
+# The paper gives no value for π_min. These shares of a strong gradient are tried in turn: small
+# squares need thin edges, and slanted boards need their weak ones.
+_THRESHOLDS = (0.3, 0.45, 0.6, 0.15, 0.75)
 _MIN_GRADIENTS = 20
 _HOUGH_SIZE = 1.5  # times the image's mean side
 _MAX_HOUGH_ROWS = 241  # the sweep's time grows with the square of this
@@ -37,12 +37,22 @@ def find_grid(
         segmented = segment(image, foreground)
         gradients = gradients_of(lens.resample(segmented) if lens else segmented)
         straight = lens.resample(image) if lens else image
-    with stage("clustering"):
-        labels = label_gradients(gradients.reshape(-1, 2), clustering).reshape(straight.shape)
-    vertices = _find_vertices(straight, gradients, labels, board)
-    if vertices is None:
-        return Miss(Status.NO_PATTERN, "no two pencils with enough lines")
-    raw = lens.to_raw(vertices) if lens else vertices
+    miss = Miss(Status.NO_PATTERN, "no two pencils with enough lines")
+    for share in _THRESHOLDS:
+        with stage("clustering"):
+            labels = label_gradients(gradients.reshape(-1, 2), clustering, share)
+        vertices = _find_vertices(straight, gradients, labels.reshape(straight.shape), board)
+        if vertices is not None:
+            verdict = _decide(
+                image, gradients, vertices, lens.to_raw(vertices) if lens else vertices
+            )
+            if isinstance(verdict, Grid):
+                return verdict
+            miss = verdict if miss.vertices is None else miss
+    return miss
+
+
+def _decide(image: Floats, gradients: Floats, vertices: Floats, raw: Floats) -> Grid | Miss:
     with stage("decision"):
         if is_corrupted(vertices):
             return Miss(Status.IRREGULAR, "the lines are not evenly spaced", raw)
@@ -52,19 +62,19 @@ def find_grid(
         return _refined(image, raw)
 
 
-def label_gradients(gradients: Floats, clustering: str) -> Array:
-    """Label each of an image's gradients (n, 2), by "pca" or "ransac"."""
+def label_gradients(gradients: Floats, clustering: str, share: float = _THRESHOLDS[0]) -> Array:
+    """Label an image's gradients (n, 2) by "pca" or "ransac", with π_min a share of a strong one."""
     labels = np.full(len(gradients), NEITHER)
     magnitudes = np.hypot(gradients[:, 0], gradients[:, 1])
     if np.count_nonzero(magnitudes) < _MIN_GRADIENTS:
         return labels
-    strong = np.percentile(magnitudes[magnitudes > 0], 99)
+    threshold = share * float(np.percentile(magnitudes[magnitudes > 0], 99))
     if clustering == "pca":
         kept = magnitudes > 0
-        labels[kept] = cluster_by_pca(gradients[kept], _PCA_THRESHOLD * strong)
+        labels[kept] = cluster_by_pca(gradients[kept], threshold)
     else:
-        kept = magnitudes > _RANSAC_THRESHOLD * strong  # weaker ones lie in both slabs
-        labels[kept] = cluster_by_ransac(gradients[kept], _RANSAC_THRESHOLD * strong)
+        kept = magnitudes > threshold  # weaker ones lie in both slabs
+        labels[kept] = cluster_by_ransac(gradients[kept], threshold)
     return labels
 
 

@@ -13,7 +13,7 @@ from .smoothing import smooth
 
 _EROSION = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))  # the paper's radius of 2 px
 _MAX_GROWTH = 0.5  # of the image's size, on each side, when undistorting
-_WINDOW_SLACK = 0.25  # board diagonals beyond the corners' own distances
+_WINDOW_SLACK = 0.15  # board diagonals beyond the corners' own distances
 
 
 class Undistortion:
@@ -48,8 +48,10 @@ def estimate_depth_window(image: Floats, distance_m: Floats, board: Board) -> tu
     """A window round the strongest saddles, which the paper leaves to the user to set."""
     saddles = find_saddles(smooth(image))
     strongest = saddles[np.argsort(-saddles[:, STRENGTH])[: board.cols * board.rows]]
-    distances = distance_m[strongest[:, Y].astype(int), strongest[:, X].astype(int)]
-    distances = distances[np.isfinite(distances)]
+    # Range is poor on the black side of a corner, so take the median round it.
+    steady = cv2.medianBlur(np.nan_to_num(distance_m), 5)
+    distances = steady[strongest[:, Y].astype(int), strongest[:, X].astype(int)]
+    distances = distances[distances > 0]
     if not distances.size:
         return 0.0, np.inf
     diagonal = board.square_m * np.hypot(board.cols + 1, board.rows + 1)
@@ -59,9 +61,8 @@ def estimate_depth_window(image: Floats, distance_m: Floats, board: Board) -> tu
 
 
 def within_window(distance_m: Floats, near_m: float, far_m: float) -> Mask:
-    """The pixels between the limits, and the holes among them, such as black squares leave."""
-    inside = (distance_m > near_m) & (distance_m < far_m)
-    return np.asarray(inside | (_filled(inside) & ~np.isfinite(distance_m)))
+    """The pixels between the limits, and the holes that black squares' poor range leaves."""
+    return _filled((distance_m > near_m) & (distance_m < far_m))
 
 
 def differs_from(amplitude: Floats, background: Floats) -> Mask:
@@ -70,11 +71,12 @@ def differs_from(amplitude: Floats, background: Floats) -> Mask:
         change = np.nan_to_num(np.abs(amplitude - background), posinf=0)
     noise, high = np.percentile(change, [30, 99.5])
     changed = cv2.medianBlur((change > max(6 * noise, 0.05 * high)).view(np.uint8), 3)
-    return _filled(cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _EROSION) > 0)
+    return _filled(changed > 0)
 
 
 def _filled(mask: Mask) -> Mask:
-    outlines = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    closed = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
+    outlines = cv2.findContours(closed, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0
 
 

@@ -9,20 +9,22 @@ import numpy as np
 from .arrays import Floats
 from .jit import kernel
 
+_ONE_VOTE = 1.0  # less is what interpolation spills, and counts as zero
 _MIN_PEAK = 0.15  # of the highest on the sweep line
 _MAX_SKIP_ERROR = 0.25
 _MAX_GAP_RATIO = 1.45  # perspective changes the spacing by less, a missing line by more
 
 
 @kernel
-def read_sweep_line(votes: Floats, s: int, t: int, profile: Floats) -> None:
-    """Fill `profile` with the votes along the sweep line."""
+def read_sweep_line(votes: Floats, s: int, t: int, first: int, profile: Floats) -> None:
+    """Fill `profile` with the votes along the sweep line, from column `first` on."""
     rows, columns = votes.shape
     slope = (t - s) / (columns - 1)
-    for u in range(columns):
-        v = s + slope * u
-        upper = min(int(v), rows - 2)
-        profile[u] = votes[upper, u] + (v - upper) * (votes[upper + 1, u] - votes[upper, u])
+    for n in range(len(profile)):
+        v = s + slope * (first + n)
+        row = min(int(v), rows - 2)
+        u, upper, lower = np.uint64(first + n), np.uint64(row), np.uint64(row + 1)
+        profile[n] = votes[upper, u] + (v - row) * (votes[lower, u] - votes[upper, u])
 
 
 @kernel
@@ -39,7 +41,7 @@ def best_clusters(profile: Floats, scores: Floats, centroids: Floats) -> bool:
     scores[:] = 0
     total, moment, length = 0.0, 0.0, 0
     for u in range(len(profile) + 1):
-        if u < len(profile) and profile[u] > 0:
+        if u < len(profile) and profile[u] >= _ONE_VOTE:
             total, moment, length = total + profile[u], moment + profile[u] * u, length + 1
         elif length:
             rank = len(scores)
@@ -57,13 +59,21 @@ def best_clusters(profile: Floats, scores: Floats, centroids: Floats) -> bool:
 def sweep_for_clusters(votes: Floats, count: int) -> tuple[float, Floats]:
     """The paper's sweep: the best total score of `count` clusters, and their Hough points."""
     rows, columns = votes.shape
-    profile, scores, centroids = np.empty(columns), np.empty(count), np.empty(count)
+    first, last = columns, 0
+    for n in range(votes.size):
+        if votes[n // columns, n % columns] >= _ONE_VOTE:
+            first, last = min(first, n % columns), max(last, n % columns)
+    profile, scores, centroids = (
+        np.empty(max(last + 1 - first, 0)),
+        np.empty(count),
+        np.empty(count),
+    )
     best, points = 0.0, np.empty((0, 2))
     for s in range(rows):
         for t in range(rows):
-            read_sweep_line(votes, s, t, profile)
+            read_sweep_line(votes, s, t, first, profile)
             if best_clusters(profile, scores, centroids) and scores.sum() > best:
-                best, points = scores.sum(), _hough_points(centroids, s, t, columns)
+                best, points = scores.sum(), _hough_points(centroids + first, s, t, columns)
     return best, points
 
 
@@ -80,13 +90,13 @@ def sweep_for_regular_peaks(votes: Floats, spacing: float) -> Floats:
         middle_s, middle_t = best_s, best_t
         for s in range(max(middle_s - reach, 0), min(middle_s + reach + 1, rows), step):
             for t in range(max(middle_t - reach, 0), min(middle_t + reach + 1, rows), step):
-                read_sweep_line(votes, s, t, profile)
+                read_sweep_line(votes, s, t, 0, profile)
                 energy = 0.0
                 for u in range(columns - 1):
                     energy += (profile[u] + profile[u + 1]) ** 2
                 if energy > best:
                     best, best_s, best_t = energy, s, t
-    read_sweep_line(votes, best_s, best_t, profile)
+    read_sweep_line(votes, best_s, best_t, 0, profile)
     return _hough_points(regular_peaks(profile, spacing), best_s, best_t, columns)
 
 
