@@ -45,7 +45,12 @@ class Detector:
         settings: Settings | None = None,
         background: ArrayLike | None = None,
     ) -> None:
-        self.board, self.camera, self.settings = board, camera, settings or Settings()
+        for name, value, kind in (("camera", camera, Camera), ("settings", settings, Settings)):
+            if not isinstance(value, kind | None):
+                raise TypeError(f"{name} must be a {kind.__name__} or None, not {value!r}")
+        if not isinstance(board, Board):
+            raise TypeError(f"board must be a Board(cols, rows, square_m), not {board!r}")
+        self._board, self._camera, self._settings = board, camera, settings or Settings()
         self._background = None if background is None else checked_image(background, "background")
 
     def detect(
@@ -77,16 +82,16 @@ class Detector:
         y, x = np.indices(amplitude.shape) / 100
         cloud = np.dstack([x, y, np.ones_like(x)])
         glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
-        detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self.settings.method))
+        detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
         for frame in (amplitude, amplitude + glare):
             detector.detect(frame, points_m=cloud)
 
     def _checked_amplitude(self, values: ArrayLike) -> Array:
         amplitude = checked_image(values, "amplitude")
         height, width = amplitude.shape
-        if self.camera is not None and self.camera.size not in (None, (width, height)):
+        if self._camera is not None and self._camera.size not in (None, (width, height)):
             raise ValueError(
-                "the camera was calibrated for {}x{} images, ".format(*self.camera.size or ())
+                "the camera was calibrated for {}x{} images, ".format(*self._camera.size or ())
                 + f"but this one is {width}x{height}; use a calibration for this size, or none"
             )
         return amplitude
@@ -97,7 +102,7 @@ class Detector:
         cloud = None if points_m is None else checked_like(points_m, "points_m", (*shape, 3))
         if distance_m is not None:
             distance = checked_like(distance_m, "distance_m", shape)
-            radial = self.settings.distance_kind == "radial"
+            radial = self._settings.distance_kind == "radial"
         elif cloud is not None:
             distance, radial = cloud[..., 2].copy(), False
         else:
@@ -108,7 +113,7 @@ class Detector:
         best = Miss(Status.NO_PATTERN, "no chequered pattern in view", support=-1)
         for verdict in self._verdicts(amplitude, image, ranging.distance_m):
             if isinstance(verdict, Grid):
-                return describe(verdict, image, self.board, self.camera, ranging)
+                return describe(verdict, image, self._board, self._camera, ranging)
             best = max(best, verdict, key=lambda miss: miss.support)
         if best.status is Status.NO_PATTERN and ranging.distance_m is not None:
             with stage("blank"):
@@ -120,20 +125,20 @@ class Detector:
     def _verdicts(
         self, amplitude: Array, image: Floats, distance: Floats | None
     ) -> Iterator[Grid | Miss]:
-        if self.settings.method == "paper":
+        if self._settings.method == "paper":
             with stage("preprocessing"):
                 foreground = self._foreground(
                     amplitude, image, None if distance is None else valid(distance)
                 )
-            clustering = self.settings.clustering
-            yield paper.find_grid(image, foreground, self.board, self.camera, clustering)
+            clustering = self._settings.clustering
+            yield paper.find_grid(image, foreground, self._board, self._camera, clustering)
             return
-        for verdict in auto.find_grids(Pyramid(image), self.board):
+        for verdict in auto.find_grids(Pyramid(image), self._board):
             yield self._within_window(verdict, distance) if isinstance(verdict, Grid) else verdict
 
     def _foreground(self, amplitude: Array, image: Floats, distance: Floats | None) -> Mask:
         if distance is not None and np.isfinite(distance).any():
-            window = self._window() or estimate_depth_window(image, distance, self.board)
+            window = self._window() or estimate_depth_window(image, distance, self._board)
             return within_window(distance, *window)
         if self._background is not None:
             background = checked_like(self._background, "background", amplitude.shape)
@@ -141,7 +146,7 @@ class Detector:
         return np.ones(image.shape, bool)
 
     def _window(self) -> tuple[float, float] | None:
-        near, far = self.settings.min_distance_m, self.settings.max_distance_m
+        near, far = self._settings.min_distance_m, self._settings.max_distance_m
         return (near, far or np.inf) if near or far else None
 
     def _within_window(self, grid: Grid, distance: Floats | None) -> Grid | Miss:

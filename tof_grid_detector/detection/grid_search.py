@@ -94,7 +94,8 @@ def _transform(edges: Floats, labels: Array, label: int, axes: Floats) -> Floats
         if labels[i] == label:
             rising = ends[2 * i + 1, 1] > ends[2 * i, 1]
             accumulate(votes[int(rising)], ends[2 * i : 2 * i + 2], _MAX_SLOPE)
-    one, other = votes[0].reshape(-1), votes[1].reshape(-1)
+    one: Floats = votes[0].reshape(-1)
+    other = votes[1].reshape(-1)
     for n in range(len(one)):
         one[n] = np.sqrt(one[n] * other[n]) + np.float32(_LONE_WEIGHT) * (one[n] + other[n])
-    return votes[0]
+    return one.reshape(_ROWS, -1)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,9 +31,9 @@ def kernel(function: _Function) -> _Function:
 def _fingerprint(function: Callable[..., Any]) -> int:
     """A checksum of the function, the constants that it reads and the kernels that it calls."""
     code = function.__code__
-    used = [*code.co_consts, *(function.__globals__.get(name) for name in code.co_names)]
+    used: list[Any] = [*code.co_consts, *(function.__globals__.get(name) for name in code.co_names)]
     numbers = [value for value in used if isinstance(value, int | float)]
-    callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
+    callees = [value.py_func.__qualname__ for value in used if is_jitted(value)]
     checked = bool(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
     return zlib.crc32(code.co_code + repr((numbers, callees, checked)).encode())
 
@@ -52,4 +53,4 @@ class _CompileNotice(event.Listener):
         """numba requires this hook; the end needs no notice."""
 
 
-event.register("numba:compile", _CompileNotice())  # type: ignore[no-untyped-call]
+event.register("numba:compile", _CompileNotice())

@@ -63,7 +63,7 @@ def _decide(image: Floats, gradients: Floats, vertices: Floats, raw: Floats) -> 
 
 
 def label_gradients(gradients: Floats, clustering: str, share: float = _THRESHOLDS[0]) -> Array:
-    """Label an image's gradients (n, 2) by "pca" or "ransac", with π_min a share of a strong one."""
+    """Label gradients (n, 2) by "pca" or "ransac", with π_min a share of a strong one."""
     labels = np.full(len(gradients), NEITHER)
     magnitudes = np.hypot(gradients[:, 0], gradients[:, 1])
     if np.count_nonzero(magnitudes) < _MIN_GRADIENTS:

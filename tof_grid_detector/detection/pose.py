@@ -110,7 +110,7 @@ def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
                 trial[axis, k] = pose[axis, k] + share * turn
             trial[3, k] = pose[3, k] + share * step[3 + k]
         _orthonormalise(trial)
-    return np.sqrt(best / len(points))
+    return float(np.sqrt(best / len(points)))
 
 
 @kernel

@@ -38,7 +38,10 @@ class Pencils:
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """A board point p lies at `rotation @ p + translation_m` in the optical frame."""
+    """A board point p lies at `rotation @ p + translation_m` in the optical frame.
+
+    The error is the RMS over the measured corners, in undistorted pixels.
+    """
 
     rotation: Floats
     translation_m: Floats

@@ -26,7 +26,7 @@ class Settings:
     )
     clustering: str = _setting(
         "ransac",
-        "how 'paper' finds the two edge directions: 'ransac' copes with slant, 'pca' is quicker",
+        "how 'paper' finds the two edge directions: 'ransac' copes better with slant than 'pca'",
         ("ransac", "pca"),
     )
     min_distance_m: float = _setting(0.0, "near limit of the depth window in metres; 0 for none")

@@ -81,7 +81,12 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
     ux, uy, vx, vy = shape[DU, 0], shape[DU, 1], shape[DV, 0], shape[DV, 1]
     area = ux * vy - uy * vx
     width, height = abs(area) / np.sqrt(vx * vx + vy * vy), abs(area) / np.sqrt(ux * ux + uy * uy)
-    if not (is_inside(image, x, y, 1.0) and width > _MIN_SQUARE_PX and height > _MIN_SQUARE_PX):
+    if not (
+        is_inside(image, x, y, 1.0)
+        and width > _MIN_SQUARE_PX
+        and height > _MIN_SQUARE_PX
+        and abs(area) < image.size
+    ):
         return 0, 0, 0
     squares, min_px, max_px, _ = window
     half_u = min(max(squares, min_px / width), max_px / width, 1.0)
