@@ -1,6 +1,8 @@
 """What real rigs send, and what goes wrong with it."""
 
 import copy
+import itertools
+import json
 import re
 import signal
 
@@ -181,3 +183,25 @@ def test_sensor_data_qos_gives_way_to_reliable_when_frames_get_lost(probe):
     probe.wait(lambda: reliability() == [ReliabilityPolicy.RELIABLE], overflow_the_transport)
     probe.detect(frame)
     node.wait_for_log("lost on the way")
+
+
+def test_a_camera_file_stands_in_for_camera_info_and_exposes_radial_taken_for_z(probe, tmp_path):
+    def camera_file(name, camera):
+        content = {
+            "image_width": camera.size[0],
+            "image_height": camera.size[1],
+            "camera_matrix": {"rows": 3, "cols": 3, "data": camera.K.ravel().tolist()},
+            "distortion_coefficients": {"rows": 1, "cols": 5, "data": camera.D.tolist()},
+        }
+        (tmp_path / name).write_text(json.dumps(content))
+        return str(tmp_path / name)
+
+    wide = lens(176, 144, fov_deg=70)
+    probe.detector({"camera_file": camera_file("wide.yaml", wide), "distance_kind": "z"})
+    views = [shot_and_messages(seed=seed, calibrated=False, camera=wide)[1] for seed in range(8)]
+    assert probe.detect(views[0]).has_pose
+    turn = itertools.cycle(views)
+    probe.diagnosis("set the distance kind to radial", lambda: probe.send(next(turn)))
+
+    assert probe.set({"camera_file": camera_file("other.yaml", lens(320, 240))}).successful
+    probe.diagnosis("other.yaml is for 320x240", lambda: probe.send(next(turn)))

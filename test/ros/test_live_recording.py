@@ -1,5 +1,6 @@
 """Recording by the node: the services, faults, signals, and views shared across a rig."""
 
+import itertools
 import re
 import signal
 
@@ -115,17 +116,16 @@ def test_a_rig_keeps_a_view_that_is_new_for_only_one_camera(probe, tmp_path):
     probe.wait(lambda: probe.diagnosis("")[1]["rig_peers"] == "1")
 
     unmoved = shot_and_messages(seed=0)[1]
-    for seed in (1, 2, 3):
-        frame = both(shot_and_messages(seed=seed)[1], unmoved)
-        own = len(re.findall(r"recorded board \d+\.", left.log))
-        probe.wait(
-            lambda own=own: len(re.findall(r"recorded board \d+\.", left.log)) > own,
-            lambda frame=frame: probe.send(frame),
-        )
-    probe.wait(lambda: len(recorded(right)) == len(recorded(left)))
-    assert "for another camera" in right.log
-    assert probe.call("left/grid/undo").success
-    right.wait_for_log("as another camera did, removed board")
+    poses = [both(shot_and_messages(seed=seed)[1], unmoved) for seed in range(1, 9)]
+    held = itertools.cycle(frame for frame in poses for _ in range(8))
+    probe.wait(lambda: right.log.count("for another camera") >= 3, lambda: probe.send(next(held)))
+
+    def capture_and_undo():
+        probe.detect(both(unmoved, unmoved), topic="right/grid/detection")
+        if probe.call("left/grid/capture").success:
+            assert probe.call("left/grid/undo").success
+
+    probe.wait(lambda: "as another camera did, removed board" in right.log, capture_and_undo)
 
     late = {f"left/{role}": message for role, message in unmoved.items()}
     early = {f"right/{role}": message for role, message in unmoved.items()}

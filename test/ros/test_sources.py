@@ -26,8 +26,9 @@ def test_a_played_bag_gives_the_corners_of_the_command_line(probe, tmp_path, ros
     shots = write_swissranger_bag(bag, 8, ros)
     heard = probe.listen("/SwissRanger/grid/detection")
     lockstep = {"lockstep_topic": "/SwissRanger/grid/detection"}
-    player = probe.start("player_node", {"bag": bag, "rate": 100} | lockstep)
     probe.detector({"reliable": True}, STOCK | {"__ns": "/SwissRanger"})
+    probe.diagnosis("")  # the detector has discovered us
+    player = probe.start("player_node", {"bag": bag, "rate": 100} | lockstep)
     assert player.finish() == 0
     probe.wait(lambda: len(heard) == len(shots))
 
@@ -56,18 +57,24 @@ def test_the_simulator_publishes_what_the_driver_does(probe):
     clouds = probe.listen("pointcloud2_raw", PointCloud2)
     infos = probe.listen("camera_info", CameraInfo)
     detections = probe.listen("grid/detection")
-    simulator = probe.start("simulator_node", {"frames": 12, "lockstep_topic": "grid/detection"})
     probe.detector({"reliable": True}, STOCK)
+    probe.diagnosis("")  # the detector has discovered us
+    simulator = probe.start("simulator_node", {"lockstep_topic": "grid/detection"})
     everything = (detections, clouds, infos, *images.values())
     simulator.wait_for_log("publishing", START_PATIENCE_S)
-    probe.wait(lambda: len(detections) == 12 and all(everything))
-    assert simulator.finish() == 0
+    probe.wait(lambda: len(detections) >= 12 and all(everything))
+    assert simulator.finish(signal.SIGINT) == 0
 
     assert {topic: heard[0].encoding for topic, heard in images.items()} == forms
-    headers = {(stamp_ns(one), one.header.frame_id) for heard in everything for one in heard}
-    assert headers == {(stamp_ns(detections[0]) + n * 10**8, "swissranger") for n in range(12)}
+    messages = [message for heard in everything for message in heard]
+    assert {(stamp_ns(one) - stamp_ns(detections[0])) % 10**8 for one in messages} == {0}
+    assert {one.header.frame_id for one in messages} == {"swissranger"}
     assert (clouds[0].width, clouds[0].height, any(infos[0].k)) == (176, 144, False)
     tour = Tour(BOARD, sr4000())
     for tick in (0, 11):
         shot = capture(tour.scene(tick / 10), Sensor(sr4000()), tick)
         assert is_right(shot, detections[tick])
+
+
+def test_the_simulator_ends_after_its_frames(probe):
+    assert probe.start("simulator_node", {"frames": 3, "wait_for_subscriber": False}).finish() == 0

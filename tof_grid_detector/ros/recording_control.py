@@ -16,7 +16,7 @@ from .configuration import Configuration
 from .rig_link import RigLink
 
 _CLOCKS_APART_S = 5.0
-_CURRENT_S = 2.0
+_CURRENT_S = 10.0
 
 
 class RecordingControl:
@@ -119,7 +119,7 @@ class RecordingControl:
             if (outcome := self._recorder.undo_near(stamp_ns)).ok:
                 self._logger.info(f"as another camera did, {outcome.reason}")
             return
-        if gap_s > _CLOCKS_APART_S and self._is_current():
+        if self._is_current() and gap_s > _CLOCKS_APART_S + time.monotonic() - self._latest_s:
             self._note(
                 f"another camera's stamps are {gap_s:.1f} s from ours, so views cannot be shared; "
                 "synchronise the hosts' clocks"
