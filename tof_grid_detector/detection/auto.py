@@ -5,13 +5,11 @@ from dataclasses import replace
 from itertools import islice
 from math import hypot
 
-import cv2
-import numpy as np
-
 from .arrays import Floats
 from .board import Board
-from .extent import bounds, placements, trimmings
+from .extent import bounds, has_corner_outside, placements, trimmings
 from .grid_search import find_vertices
+from .jit import kernel
 from .lattice import Box, Lattice, trace_lattice
 from .numerics import all_inside
 from .outcome import Grid, Miss
@@ -27,7 +25,7 @@ _GLANCE = 0.2  # of the strongest saddle
 _REGIONS_PER_SCALE = 4
 _CORE_EDGES = (100, 16)  # most boards whole; then only the middle, where lines are straightest
 _MIN_MEASURING_SQUARE_PX = 12
-_MIN_TELLING_CONTRAST = 0.06  # of the image's range
+_BOLD_CONTRAST = 0.2  # of the image's range
 _MIN_SUPPORT = 6  # fewer corners than this occur by chance
 
 
@@ -38,12 +36,12 @@ def find_grids(pyramid: Pyramid, board: Board) -> Iterator[Grid | Miss]:
         with stage("regions"):
             regions = find_regions(pyramid[level], soft, share_of_strongest)
         for edges in islice(regions, _REGIONS_PER_SCALE):
-            if not any(_holds(outline, change_level(edges, level, 0)) for outline in judged):
+            if not any(_lies_on(change_level(edges, level, 0), c, 2.0**level) for c in judged):
                 examined = _examine(pyramid, level, edges, board)
                 if examined is not None:
                     verdict, corners = examined
                     yield verdict
-                    judged.append(cv2.convexHull(corners.astype(np.float32)))
+                    judged.append(corners)
 
 
 def _search_order(pyramid: Pyramid) -> list[tuple[int, bool, float]]:
@@ -59,9 +57,17 @@ def _search_order(pyramid: Pyramid) -> list[tuple[int, bool, float]]:
     return [(first, False, _GLANCE), *thorough]
 
 
-def _holds(outline: Floats, edges: Floats) -> bool:
-    x, y = edges.sum(axis=(0, 1)) / (2 * len(edges))
-    return cv2.pointPolygonTest(outline, (float(x), float(y)), False) >= 0
+@kernel
+def _lies_on(edges: Floats, corners: Floats, tolerance: float) -> bool:
+    """Whether a fair share of the edges start at one of the corners."""
+    count = 0
+    for i in range(len(edges)):
+        near = False
+        for j in range(len(corners)):
+            dx, dy = edges[i, 0, 0] - corners[j, 0], edges[i, 0, 1] - corners[j, 1]
+            near |= dx * dx + dy * dy < tolerance**2
+        count += near
+    return count > 0.4 * len(edges)
 
 
 def _examine(
@@ -82,10 +88,17 @@ def _examine(
                 corners = change_level(verdict.corners, fine, 0)
                 return Grid(corners, verdict.measured), corners.reshape(-1, 2)
             corners = change_level(lattice.model.positions(lattice.nodes), fine, 0)
-            # Faint checks, as on a shirt, would give a misleading reason.
-            support = len(corners) if abs(lattice.contrast) > _MIN_TELLING_CONTRAST else -1
-            return replace(verdict, vertices=vertices, support=support), corners
+            return replace(verdict, vertices=vertices, support=_support(lattice, verdict)), corners
     return None
+
+
+def _support(lattice: Lattice, miss: Miss) -> float:
+    """Plaid and fine tiles are chequered too, but faint and ragged: they explain nothing."""
+    seen, contrast = bounds(lattice.nodes), abs(lattice.contrast)
+    ragged = len(lattice.nodes) < 0.75 * seen.cols * seen.rows
+    if ragged and contrast < _BOLD_CONTRAST and miss.status is not Status.OTHER_SIZE:
+        return 0.0
+    return len(lattice.nodes) * contrast**2
 
 
 def _measuring_level(vertices: Floats, depth: int) -> int:
@@ -105,7 +118,8 @@ def _judge(image: Floats, lattice: Lattice, board: Board, pixel_size: float) -> 
 
 
 def _is_whole(image: Floats, lattice: Lattice, box: Box) -> bool:
-    return inspect_rim(image, lattice, box) == ENDS and _in_view(image, lattice, box)
+    ends = inspect_rim(image, lattice, box) == ENDS and _in_view(image, lattice, box)
+    return ends and not has_corner_outside(image, lattice, box)
 
 
 def _in_view(image: Floats, lattice: Lattice, box: Box) -> bool:

@@ -27,14 +27,18 @@ def shows_blank_sheet(image: Floats, distance_m: Floats) -> bool:
     sizeable = [n for n in np.argsort(-areas)[:_MAX_CANDIDATES] if n and areas[n] > _AREA_RANGE[0]]
     if len(sizeable) < 2:
         return False
-    masks = [labels == label for label in sizeable]
+    masks = [mask for label in sizeable if not _is_wall(mask := labels == label)]
+    if not masks:
+        return False
     nearest = min(masks, key=lambda mask: float(distance[mask].mean()))
     return bool(nearest.mean() < _AREA_RANGE[1]) and _is_plain_sheet(nearest, grey, distance)
 
 
+def _is_wall(mask: Mask) -> bool:
+    return sum(side.any() for side in (mask[0], mask[-1], mask[:, 0], mask[:, -1])) > 1
+
+
 def _is_plain_sheet(mask: Mask, grey: Floats, distance: Floats) -> bool:
-    if sum(side.any() for side in (mask[0], mask[-1], mask[:, 0], mask[:, -1])) > 1:
-        return False  # a floor or a wall
     pixels = np.argwhere(mask).astype(np.float32)
     hull = cv2.convexHull(pixels)
     corners = cv2.approxPolyDP(hull, 0.04 * cv2.arcLength(hull, True), True)

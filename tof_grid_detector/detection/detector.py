@@ -83,7 +83,8 @@ class Detector:
         cloud = np.dstack([x, y, np.ones_like(x)])
         glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
         detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
-        for frame in (amplitude, amplitude + glare):
+        # A whole board, one with corners to infer, and a cropped one reach every kernel.
+        for frame in (amplitude, amplitude + glare, np.roll(amplitude, 30, axis=1)):
             detector.detect(frame, points_m=cloud)
 
     def _checked_amplitude(self, values: ArrayLike) -> Array:
@@ -110,7 +111,7 @@ class Detector:
         return Ranging(distance, radial, cloud)
 
     def _search(self, amplitude: Array, image: Floats, ranging: Ranging) -> Detection:
-        best = Miss(Status.NO_PATTERN, "no chequered pattern in view", support=-1)
+        best = Miss(Status.NO_PATTERN, "no chequered pattern in view", support=0)
         for verdict in self._verdicts(amplitude, image, ranging.distance_m):
             if isinstance(verdict, Grid):
                 return describe(verdict, image, self._board, self._camera, ranging)
@@ -154,8 +155,8 @@ class Detector:
         if window is None or distance is None:
             return grid
         x, y = np.rint((grid.corners[1:, 1:] + grid.corners[:-1, :-1]) / 2).astype(int).T
-        away = median(valid(distance[y, x]).astype(float))
+        away = median(valid(distance[y, x]).astype(float).ravel())
         if away < window[0] or away > window[1]:
             reason = f"the board is outside the depth window of {window[0]:g} to {window[1]:g} m"
-            return Miss(Status.OUT_OF_RANGE, reason, grid.corners, support=distance.size)
+            return Miss(Status.OUT_OF_RANGE, reason, grid.corners, support=np.inf)
         return grid

@@ -5,7 +5,8 @@ import numpy as np
 from .arrays import Array, Floats
 from .board import Board
 from .jit import kernel
-from .lattice import Box
+from .lattice import Box, Lattice, probe
+from .subpixel import ASYMMETRY, CONTRAST, SHIFT
 
 _MIN_CONFIRMED = 0.4  # of a box's corners
 _MAX_PLACEMENTS = 6
@@ -59,6 +60,20 @@ def trimmings(nodes: Floats) -> list[Box]:
         if min(cols, rows) >= 2 and corners_held(nodes, *box) >= 0.75 * cols * rows:
             ranked.append(box)
     return sorted(ranked, key=lambda box: box.cols * box.rows, reverse=True)[:_MAX_PLACEMENTS]
+
+
+def has_corner_outside(image: Floats, lattice: Lattice, box: Box) -> bool:
+    """Whether a node outside the box is as flawless as the board's own; a hand's never is."""
+    if len(lattice.nodes) == corners_held(lattice.nodes, *box):
+        return False
+    within = lattice.nodes - (box.left, box.top)
+    strays = lattice.nodes[((within < 0) | (within >= (box.cols, box.rows))).any(axis=1)]
+    table = probe(image, lattice.model.shapes(strays), -np.inf)
+    contrast = np.abs(table[:, CONTRAST])
+    smooth = table[:, ASYMMETRY] < 2.5 * (lattice.roughness + 0.005) * contrast
+    return bool(
+        (smooth & (contrast > 0.7 * abs(lattice.contrast)) & (table[:, SHIFT] < 0.05)).any()
+    )
 
 
 @kernel

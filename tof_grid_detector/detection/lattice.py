@@ -79,7 +79,7 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
     model = GridModel(image.shape, nodes, vertices.reshape(-1, 2), np.ones(len(nodes)))
     for glare in (np.inf, -np.inf):  # the board's grey is not known yet: none glaring, or else all
-        table = _probe(image, model.shapes(nodes), glare)
+        table = probe(image, model.shapes(nodes), glare)
         contrast, roughness, grey = _typical(table, nodes)
         found = _confirmed(table, nodes, contrast, roughness)
         if len(found) >= max(_MIN_CORNERS, len(nodes) / 3):
@@ -94,7 +94,7 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
         known, points = corners[:, :2].copy(), corners[:, 2:4].copy()
         model = model.refitted(known, points, corners[:, 4].copy())
         nodes = _frontier(tried, known)
-        found = _confirmed(_probe(image, model.shapes(nodes), glare), nodes, contrast, roughness)
+        found = _confirmed(probe(image, model.shapes(nodes), glare), nodes, contrast, roughness)
     return Lattice(known, contrast, roughness, grey, saturation_level(image), model)
 
 
@@ -102,7 +102,7 @@ def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
     """The lattice of exactly these corners (rows, cols, 2); None unless each one is in place."""
     nodes, points = Box(0, 0, corners.shape[1], len(corners)).nodes(), corners.reshape(-1, 2)
     model = GridModel(image.shape, nodes, points, np.ones(len(nodes)))
-    table = _probe(image, model.shapes(nodes), np.inf)
+    table = probe(image, model.shapes(nodes), np.inf)
     contrast, roughness, grey = _typical(table, nodes)
     found = _confirmed(table, nodes, contrast, roughness)
     if (
@@ -126,7 +126,7 @@ def _typical(table: Floats, nodes: Floats) -> tuple[float, float, float]:
 
 
 @kernel
-def _probe(image: Floats, shapes: Floats, glare: float) -> Floats:
+def probe(image: Floats, shapes: Floats, glare: float) -> Floats:
     """Measure where four squares alternate; on the pattern's rim, the outer two are alike.
 
     Glare upsets that balance, so places brighter than `glare` need a clean symmetry instead.

@@ -16,10 +16,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Miss:
-    """`vertices` (rows, cols, 2) are those of the rejected pencils, and `support` counts the
-    corners behind the verdict, so that the best-founded reason can be given."""
+    """`vertices` (rows, cols, 2) are those of the rejected pencils, and `support` weighs the
+    evidence behind the verdict, so that the best-founded reason can be given."""
 
     status: Status
     reason: str
     vertices: Floats | None = None
-    support: int = 0
+    support: float = 1.0
