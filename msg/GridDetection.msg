@@ -9,7 +9,7 @@ std_msgs/Header header  # that of the input frame
 bool found
 
 # The kind of outcome, for programs: found, no_signal, no_pattern, blank_surface, other_size,
-# cropped, incomplete, irregular, displaced or out_of_range. Take any other value as a miss too.
+# cropped, incomplete, irregular, moving, displaced or out_of_range. Take any other value as a miss.
 string status
 string reason  # why no board was found, for people; its wording may change
 
