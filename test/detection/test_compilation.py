@@ -1,0 +1,90 @@
+"""The kernels under other numba settings, each in a process of its own."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from drawn_boards import draw, placement
+
+import tof_grid_detector.detection
+from tof_grid_detector.detection import Board, Detector
+
+SUPPORT = Path(__file__).resolve().parents[1] / "support"
+ONE_KERNEL = """
+import numpy as np
+from tof_grid_detector.detection.numerics import median
+print(median(np.array([3.0, 1.0, 2.0])))
+"""
+
+
+def python(*arguments, **variables):
+    package_root = Path(tof_grid_detector.detection.__file__).parents[2]
+    path = os.pathsep.join([str(package_root), os.environ.get("PYTHONPATH", "")])
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env={**os.environ, "PYTHONPATH": path, **variables},
+        cwd=SUPPORT,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_no_array_crashes_a_kernel_or_reads_out_of_bounds():
+    found, *_, tried = python("hostile_arrays.py", NUMBA_BOUNDSCHECK="1").stdout.split()
+    assert 20 < int(found) < int(tried)  # so the late stages were reached too
+
+
+def test_the_kernels_give_the_same_corners_as_plain_python():
+    program = """
+from drawn_boards import draw, placement
+from tof_grid_detector.detection import Board, Detector
+image = draw(placement(7, origin=(22, 16)), 4, 3, shape=(56, 64))[0]
+print(*Detector(Board(4, 3, 0.05)).detect(image).corners.ravel())
+"""
+    plain = np.array(python("-c", program, NUMBA_DISABLE_JIT="1").stdout.split(), float)
+    image = draw(placement(7, origin=(22, 16)), 4, 3, shape=(56, 64))[0]
+    compiled = Detector(Board(4, 3, 0.05)).detect(image).corners
+    np.testing.assert_allclose(plain.reshape(12, 2), compiled, atol=1e-3)
+
+
+def test_only_a_cold_start_says_that_it_is_compiling(tmp_path):
+    assert "compiling" in python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+    assert "compiling" not in python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+
+
+def test_kernels_work_where_no_cache_can_be_written():
+    read_only = """
+import errno, tempfile
+def refuse(*_, **__):
+    raise OSError(errno.EROFS, "Read-only file system")
+tempfile.TemporaryFile = refuse  # how numba tries each folder; permissions do not stop root
+"""
+    done = python("-c", read_only + ONE_KERNEL)
+    assert done.stdout.strip() == "2.0"
+    assert "compiling" in done.stderr
+
+
+def test_warming_up_leaves_nothing_to_compile_or_load():
+    program = """
+import sys
+from tof_grid_detector.detection import Board, Detector
+from tof_grid_detector.simulation import NEGATIVES, POSITIVES, sample
+def loaded():
+    modules = [m for name, m in sys.modules.items() if "tof_grid_detector.detection." in name]
+    kernels = [f for m in modules for f in vars(m).values() if hasattr(f, "signatures")]
+    return {f"{f.__name__}/{n}" for f in kernels for n in range(len(f.signatures))}
+shots = [sample(family, seed) for family in (*POSITIVES, *NEGATIVES) for seed in range(3)]
+Detector(Board(7, 5, 0.06)).warm_up()
+before = loaded()
+for shot in shots:
+    Detector(shot.board, shot.camera).detect(shot.amplitude, shot.distance_m)
+print(len(before), *(loaded() - before))
+"""
+    count, *late = python("-c", program).stdout.split()
+    assert int(count) > 30
+    assert not late

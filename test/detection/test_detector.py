@@ -1,0 +1,223 @@
+"""The whole detector, on the simulator's exact corners."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import cv2
+import numpy as np
+import pytest
+from drawn_boards import draw, farthest, placement
+
+from tof_grid_detector.detection import Board, Camera, Detector, Settings, Status
+from tof_grid_detector.simulation import NEGATIVES, POSITIVES, driver_words, lens, sample
+
+BOARD = Board(7, 6, 0.05)
+
+
+def detect(shot, board=None, **settings):
+    detector = Detector(board or shot.board, shot.camera, Settings(**settings))
+    return detector.detect(shot.amplitude, shot.distance_m)
+
+
+def verdict(shot, result):
+    return shot.verdict(result.corners if result.found else None)
+
+
+@pytest.mark.parametrize("family", POSITIVES)
+def test_boards_of_every_family_are_found_accurately(family):
+    shots = [sample(family, seed) for seed in range(12)]
+    found = [(shot, result) for shot in shots if (result := detect(shot)).found]
+    assert len(found) >= 11
+    errors = np.concatenate([shot.errors_px(result.corners) for shot, result in found])
+    assert errors.max() < 1
+    assert np.sqrt(np.mean(errors**2)) < (0.1 if family in ("noisy", "thermal", "glare") else 0.05)
+
+
+@pytest.mark.parametrize("family", NEGATIVES)
+def test_hard_negatives_give_no_wrong_board(family):
+    for seed in range(25):
+        shot = sample(family, seed)
+        result = detect(shot)
+        assert verdict(shot, result) != "wrong", seed
+        assert result.found or (result.reason and result.corners.shape == (0, 2))
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"), [("motion", 226), ("motion", 849), ("motion", 981), ("larger-cropped", 226)]
+)
+def test_whole_square_ghosts_and_diagonal_tiles_are_refused(family, seed):
+    assert not detect(sample(family, seed)).found
+
+
+def test_glare_does_not_make_a_smaller_board_out_of_a_larger_one():
+    for seed in range(40):
+        shot = sample("glare", seed, board=Board(5, 4, 0.08))
+        for size in (4, 4), (5, 3), (4, 3):
+            assert not detect(shot, Board(*size, 0.08)).found, (seed, size)
+
+
+@pytest.mark.parametrize(
+    ("cols", "rows", "square_px", "side_px"),
+    [(3, 3, 5, 100), (20, 20, 3, 100), (12, 12, 4, 176), (3, 9, 12, 320), (4, 3, 100, 1024)],
+)
+def test_board_and_image_sizes(cols, rows, square_px, side_px):
+    board, camera = Board(cols, rows, 0.4 / max(cols, rows)), lens(side_px, side_px)
+    shot = sample("near", 0, board=board, camera=camera, square_px=square_px, slant_deg=10)
+    assert shot.errors_px(detect(shot).corners).max() < 0.2
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_a_result_has_every_part(method):
+    shot = sample("plain", 3, board=BOARD)
+    result = detect(shot, method=method)
+    assert (result.status, result.reason, result.order_ambiguous) == (Status.FOUND, "", False)
+    assert np.abs(result.corners - shot.corners).max() < 0.3
+    assert result.measured.all()
+    assert (result.pencils.row_lines.shape, result.pencils.column_lines.shape) == ((6, 3), (7, 3))
+    assert 0 < result.geometric_error_px < 0.15
+    assert 0 < result.photometric_error < 0.3
+    np.testing.assert_allclose(result.pose.translation_m, shot.pose.translation_m, atol=0.004)
+    np.testing.assert_allclose(result.pose.rotation, shot.pose.rotation, atol=0.01)
+    assert result.plane.normal @ shot.pose.rotation[:, 2] > 0.999
+    np.testing.assert_allclose(result.corners_3d_m, shot.pose.apply(BOARD.points_m), atol=0.015)
+    assert result.elapsed_s > 0
+
+
+def test_parts_are_absent_without_their_inputs_and_the_corners_stay():
+    shot = sample("plain", 3, board=BOARD)
+    bare = Detector(BOARD).detect(shot.amplitude, shot.distance_m)
+    assert bare.pose is bare.plane is bare.corners_3d_m is None
+    no_range = Detector(BOARD, shot.camera).detect(shot.amplitude, shot.distance_m * np.nan)
+    assert no_range.pose is not None
+    assert no_range.plane is no_range.corners_3d_m is None
+    assert (bare.corners == no_range.corners).all()
+
+
+def test_corners_keep_the_lens_distortion():
+    shot = sample("plain", 1, board=BOARD, square_px=14)
+    assert Detector(BOARD).detect(shot.amplitude).geometric_error_px > 0.15
+    assert detect(shot).geometric_error_px < 0.03
+
+
+def test_a_cloud_stands_in_for_camera_and_distance():
+    shot = sample("plain", 3, board=BOARD)
+    result = Detector(BOARD).detect(shot.amplitude, points_m=driver_words(shot).cloud[..., :3])
+    np.testing.assert_allclose(result.corners_3d_m, detect(shot).corners_3d_m, atol=0.001)
+    np.testing.assert_allclose(result.pose.translation_m, shot.pose.translation_m, atol=0.004)
+
+
+def test_corners_under_glare_are_inferred_and_marked():
+    image, corners = draw(placement(12))
+    y, x = np.indices(image.shape)
+    glare = 4 * np.exp(-((x - corners[2, 3, 0]) ** 2 + (y - corners[2, 3, 1]) ** 2) / 60)
+    result = Detector(Board(7, 5, 0.06)).detect(np.minimum(image + glare, 1.3))
+    assert farthest(result.corners, corners) < 0.2
+    assert not result.measured[17]
+    assert result.measured.sum() >= 26
+    assert result.order_ambiguous
+
+
+def test_a_bright_cover_is_not_taken_for_glare():
+    image, corners = draw(placement(12))
+    cv2.circle(image, tuple(corners[2, 3].astype(int).tolist()), 20, 1.5, -1)
+    assert Detector(Board(7, 5, 0.06)).detect(image).status is Status.INCOMPLETE
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [((9, 6), "has 7x6 inner corners, not 9x6"), ((8, 7), "count squares"), ((5, 6), "has 6x7")],
+)
+def test_another_size_is_named(asked, words):
+    result = detect(sample("plain", 3, board=BOARD), Board(*asked, 0.05))
+    assert result.status is Status.OTHER_SIZE
+    assert words in result.reason
+    assert result.pencils is not None
+
+
+@pytest.mark.parametrize(
+    ("family", "status"),
+    [
+        ("constant", Status.NO_SIGNAL),
+        ("noise", Status.NO_PATTERN),
+        ("empty", Status.NO_PATTERN),
+        ("blank", Status.BLANK_SURFACE),
+        ("cropped", Status.CROPPED),
+        ("larger-covered", Status.INCOMPLETE),
+    ],
+)
+def test_misses_have_their_own_reasons(family, status):
+    assert [detect(sample(family, seed)).status for seed in range(20)].count(status) >= 10
+
+
+def test_a_depth_window_leaves_out_other_boards():
+    shot = sample("plain", 3)
+    away = float(np.linalg.norm(shot.pose.translation_m))
+    assert detect(shot, min_distance_m=away - 0.4, max_distance_m=away + 0.4).found
+    assert detect(shot, max_distance_m=away - 0.4).status is Status.OUT_OF_RANGE
+    assert not detect(shot, method="paper", max_distance_m=away - 0.4).found
+
+
+@pytest.mark.parametrize("clustering", ["pca", "ransac"])
+def test_the_papers_method_finds_near_boards_and_no_part_of_one(clustering):
+    shots = [sample("plain", seed) for seed in range(4)]
+    paper = {"method": "paper", "clustering": clustering}
+    assert [verdict(shot, detect(shot, **paper)) for shot in shots] == ["right"] * 4
+    assert not detect(sample("plain", 3, board=BOARD), Board(6, 6, 0.05), **paper).found
+
+
+def test_the_papers_method_subtracts_a_background():
+    image, corners = draw(placement(9))
+    stripes = 0.1 + 0.5 * (np.indices(image.shape)[1] // 4 % 2)
+    paper_sheet = cv2.morphologyEx((image > 0.8).view(np.uint8), cv2.MORPH_CLOSE, np.ones((15, 15)))
+    scene = np.where(paper_sheet, image, stripes)
+    board, paper = Board(7, 5, 0.06), Settings(method="paper")
+    assert not Detector(board, settings=paper).detect(scene).found
+    result = Detector(board, settings=paper, background=stripes).detect(scene)
+    assert farthest(corners, result.corners) < 0.3
+
+
+def test_threads_may_share_a_detector_and_results_repeat_to_the_bit():
+    shots = [sample("noisy", seed, board=BOARD) for seed in range(6)] * 4
+    detector = Detector(BOARD, shots[0].camera)
+
+    def fingerprint(shot):
+        result = detector.detect(shot.amplitude, shot.distance_m)
+        return result.corners.tobytes(), result.corners_3d_m.tobytes(), result.geometric_error_px
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(fingerprint, shots)) == list(map(fingerprint, shots))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Board(2, 5, 0.06), "inner corners"),
+        (lambda: Board(7, 5.5, 0.06), "whole number"),
+        (lambda: Board(7, 5, float("nan")), "square_m"),
+        (lambda: Camera(np.zeros((3, 3)), []), "not calibrated"),
+        (lambda: Camera(np.eye(3), [0.1] * 6), "coefficients"),
+        (lambda: Settings(method="best"), "auto or paper"),
+        (lambda: Settings(min_distance_m=2, max_distance_m=1), "above min_distance_m"),
+        (lambda: Detector(BOARD).detect(np.zeros((20, 20, 3))), "colour to grey"),
+        (lambda: Detector(BOARD).detect(np.zeros((20, 20), complex)), "real numbers"),
+        (lambda: Detector(BOARD).detect(np.zeros((20, 20)), np.zeros((20, 21))), "distance_m"),
+        (lambda: Detector(BOARD).detect(np.zeros((2, 5000))), "limit is 4096"),
+        (lambda: Detector(BOARD, lens(64, 48)).detect(np.zeros((20, 30))), "64x48 .* 30x20"),
+    ],
+)
+def test_bad_input_names_its_cause(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("model", "coefficients"),
+    [
+        ("plumb_bob", [-0.8, 0.5, 0.001, -0.002, 0]),
+        ("rational_polynomial", [0.5, 0.1, 0, 0, 0, 0.8, 0.2, 0.01]),
+        ("equidistant", [0.1, -0.02, 0, 0]),
+    ],
+)
+def test_rays_invert_projection_out_to_the_images_corners(model, coefficients):
+    camera = Camera([[250, 0, 88], [0, 250, 72], [0, 0, 1]], coefficients, model=model)
+    pixels = [[0, 0], [175, 143], [88, 0], [90, 70]]
+    np.testing.assert_allclose(camera.project(camera.rays(pixels)), pixels, atol=1e-3)
