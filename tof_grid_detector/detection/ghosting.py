@@ -20,6 +20,7 @@ _PHASES = np.pi * (
 _COSINES, _SINES = np.cos(_PHASES), np.sin(_PHASES)
 _MAX_FREQUENCY = 0.9  # half cycles per pixel; finer harmonics hold only aliasing
 _BLURS_PX = np.geomspace(0.3, 8, 24)
+_SHARPENING = 2.0  # what colour cameras may add to fine detail
 
 
 @kernel
@@ -79,13 +80,15 @@ def _frequencies(corners: Floats) -> Floats:
 
 @kernel
 def _explained(even: Floats, frequencies: Floats) -> float:
-    """The most energy of the harmonics that an ideal square under a Gaussian blur accounts for."""
+    """The most energy of the harmonics that an ideal square explains, blurred or sharpened."""
     best = 0.0
-    for blur in _BLURS_PX:
+    for trial in range(2 * len(_BLURS_PX)):
+        blur, sharpening = _BLURS_PX[trial // 2], _SHARPENING * (trial % 2)
         product, norm = 0.0, 1e-300
         for k in range(len(even)):
             if frequencies[k] < _MAX_FREQUENCY:
-                ideal = np.exp(-((np.pi * blur * frequencies[k]) ** 2) / 2)
+                spread = (np.pi * frequencies[k]) ** 2 / 2
+                ideal = np.exp(-blur * blur * spread) * (1 + sharpening * spread / (1 + spread))
                 ideal /= _HARMONICS[k, 0] * _HARMONICS[k, 1]
                 product, norm = product + ideal * even[k], norm + ideal * ideal
         best = max(best, product * product / norm)

@@ -21,6 +21,7 @@ _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
 _MIN_CORNERS = 4
 _MIN_LIKENESS = 0.7
 _MAX_ASYMMETRY = 0.35
+_MIN_LIGHT = 0.15
 _MIN_BALANCE = 0.4
 _MIN_GLARE = 0.6  # contrasts above a typical corner's grey
 _MAX_GLARE_ASYMMETRY = 0.12
@@ -81,7 +82,7 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
     for glare in (np.inf, -np.inf):  # the board's grey is not known yet: none glaring, or else all
         table = probe(image, model.shapes(nodes), glare)
         contrast, roughness, grey = _typical(table, nodes)
-        found = _confirmed(table, nodes, contrast, roughness)
+        found = _confirmed(table, nodes, contrast, roughness, grey)
         if len(found) >= max(_MIN_CORNERS, len(nodes) / 3):
             break
     else:
@@ -94,7 +95,9 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
         known, points = corners[:, :2].copy(), corners[:, 2:4].copy()
         model = model.refitted(known, points, corners[:, 4].copy())
         nodes = _frontier(tried, known)
-        found = _confirmed(probe(image, model.shapes(nodes), glare), nodes, contrast, roughness)
+        found = _confirmed(
+            probe(image, model.shapes(nodes), glare), nodes, contrast, roughness, grey
+        )
     return Lattice(known, contrast, roughness, grey, saturation_level(image), model)
 
 
@@ -104,7 +107,7 @@ def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
     model = GridModel(image.shape, nodes, points, np.ones(len(nodes)))
     table = probe(image, model.shapes(nodes), np.inf)
     contrast, roughness, grey = _typical(table, nodes)
-    found = _confirmed(table, nodes, contrast, roughness)
+    found = _confirmed(table, nodes, contrast, roughness, grey)
     if (
         len(found) < len(nodes)
         or np.hypot(*(found[:, 2:4] - points).T).max() > _MAX_MISPLACEMENT_PX
@@ -157,6 +160,14 @@ def probe(image: Floats, shapes: Floats, glare: float) -> Floats:
 
 
 @kernel
+def dimming(grey: float, typical_grey: float, typical_contrast: float) -> float:
+    """The share of the board's typical light, up to 1, where its mid-grey is `grey`."""
+    darkness = min(typical_grey - abs(typical_contrast), 0.0)
+    share = (grey - darkness) / (typical_grey - darkness)
+    return min(share, 1.0) if share > _MIN_LIGHT else _MIN_LIGHT
+
+
+@kernel
 def is_corner(row: Floats, expected_contrast: float) -> bool:
     """Whether a row of measurements shows a corner, with its colours the expected way round."""
     return bool(
@@ -168,11 +179,14 @@ def is_corner(row: Floats, expected_contrast: float) -> bool:
 
 
 @kernel
-def _confirmed(table: Floats, nodes: Floats, typical_contrast: float, roughness: float) -> Floats:
+def _confirmed(
+    table: Floats, nodes: Floats, contrast: float, roughness: float, grey: float
+) -> Floats:
     """A row of u, v, x, y and weight for each node that looks like one of this board's corners."""
     found, count = np.empty((len(table), 5)), 0
     for i in range(len(table)):
-        if is_corner(table[i], typical_contrast * parity(nodes[i, 0], nodes[i, 1])):
+        light = dimming(table[i, GREY], grey, contrast)
+        if is_corner(table[i], light * contrast * parity(nodes[i, 0], nodes[i, 1])):
             asymmetry = table[i, ASYMMETRY] / abs(table[i, CONTRAST])
             row = found[count]
             row[0], row[1], row[2], row[3] = nodes[i, 0], nodes[i, 1], table[i, X], table[i, Y]

@@ -10,12 +10,13 @@ from .numerics import quantile
 MIN_SIDE_PX = 12
 _RANGE_SAMPLES = 256
 _MIN_SATURATED_PIXELS = 4
+_MIN_SPECK = 0.3  # of the usual range
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
 _BINOMIAL = np.array([1, 3, 3, 1], np.float32) / 8
 
 
 def standardise(amplitude: Array) -> Floats | None:
-    """Float32 with most values in [0, 1] and holes filled; None if there is no signal."""
+    """Float32 with most values in [0, 1] and with holes and specks filled; None if there is no signal."""
     if min(amplitude.shape) < MIN_SIDE_PX:
         return None
     with np.errstate(over="ignore", invalid="ignore"):
@@ -49,7 +50,26 @@ def _rescaled(values: Floats, half_low: float, half_range: float) -> Floats:
         for x in range(width if holes else 0):
             if not abs(values[y, x]) < np.inf:
                 image[y, x] = _scaled(_mean_of_neighbours(values, x, y), half_low, half_range)
+    _remove_specks(image)
     return image
+
+
+@kernel
+def _remove_specks(image: Floats) -> None:
+    """Replace each hot or dead pixel: one far outside the range of its eight neighbours."""
+    height, width = image.shape
+    mended = np.empty(width, np.float32)
+    for y in range(height - 2):
+        above, row, below = image[y], image[y + 1], image[y + 2]
+        for x in range(width - 2):
+            a, b, c, d = above[x], above[x + 1], above[x + 2], row[x]
+            e, f, g, h = row[x + 2], below[x], below[x + 1], below[x + 2]
+            low, high = min(a, b, c, d, e, f, g, h), max(a, b, c, d, e, f, g, h)
+            slack = high - low + np.float32(_MIN_SPECK)
+            speck = (row[x + 1] > high + slack) | (row[x + 1] < low - slack)
+            mended[x] = (b + d + e + g) * np.float32(0.25) if speck else row[x + 1]
+        for x in range(width - 2):
+            row[x + 1] = mended[x]
 
 
 @kernel

@@ -8,8 +8,8 @@ from .arrays import Array, Floats, Mask
 from .ghosting import ghosting
 from .grid_model import AT, DU, DV
 from .jit import kernel
-from .lattice import Box, Lattice, is_corner, parity
-from .numerics import median, quantile
+from .lattice import Box, Lattice, dimming, is_corner, parity
+from .numerics import median, quantile, sample
 from .outcome import Grid, Miss
 from .result import Status
 from .subpixel import ASYMMETRY, CONTRAST, LOPSIDEDNESS, Window, X, Y, measure_corners
@@ -40,12 +40,14 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
     """
     nodes, layout = box.nodes(), (box.rows, box.cols)
     shapes = lattice.model.shapes(nodes)
-    points, grades = _measure(image, shapes, nodes, lattice.contrast, lattice.roughness)
+    points, grades = _measure(
+        image, shapes, nodes, lattice.contrast, lattice.roughness, lattice.grey
+    )
     demoted = True
     while demoted:
         clean = grades >= _FAIR
         count = np.count_nonzero(clean)
-        if count < _MIN_CLEAN * len(nodes):
+        if count < _MIN_CLEAN * len(nodes) or not _on_every_side(clean.reshape(layout)):
             return _incomplete(clean)
         model = lattice.model.refitted(nodes[clean], points[clean], np.ones(count))
         expected = model.shapes(nodes)
@@ -65,7 +67,7 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
 
 @kernel
 def _measure(
-    image: Floats, shapes: Floats, nodes: Floats, contrast: float, roughness: float
+    image: Floats, shapes: Floats, nodes: Floats, contrast: float, roughness: float, grey: float
 ) -> tuple[Floats, Array]:
     """Use a wide window, which averages noise, unless something in it breaks the symmetry."""
     # Past 0.8 squares the pattern's rim blurs into the window; only noise makes that worth it.
@@ -75,6 +77,7 @@ def _measure(
     points, grades = np.empty((len(nodes), 2)), np.empty(len(nodes), np.int64)
     for i in range(len(nodes)):
         expected, row = contrast * parity(nodes[i, 0], nodes[i, 1]), table[i]
+        expected *= dimming(sample(image, shapes[i, AT, 0], shapes[i, AT, 1]), grey, contrast)
         grades[i] = _grade(row, expected, noise)
         if grades[i] != _CLEAN:
             row = measure_corners(image, shapes[i : i + 1], _NARROW)[0]
@@ -94,6 +97,17 @@ def _grade(row: Floats, expected_contrast: float, noise: float) -> int:
         and contrast > _MIN_CLEAN_CONTRAST * abs(expected_contrast)
     )
     return _CLEAN if clean else _SEEN
+
+
+@kernel
+def _on_every_side(clean: Mask) -> bool:
+    """An outer line without one clean corner may be the rim of a smaller board."""
+    top = bottom = left = right = False
+    for c in range(clean.shape[1]):
+        top, bottom = top or clean[0, c], bottom or clean[-1, c]
+    for r in range(clean.shape[0]):
+        left, right = left or clean[r, 0], right or clean[r, -1]
+    return top and bottom and left and right
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
-from .lattice import Box, Lattice
+from .lattice import Box, Lattice, dimming
 from .numerics import sample
 
 ENDS, UNCLEAR, OUT_OF_VIEW, CONTINUES = range(4)
@@ -43,13 +43,20 @@ _Greys = tuple[float, float, float]
 
 
 def inspect_rim(image: Floats, lattice: Lattice, box: Box) -> int:
-    """ENDS if the pattern is seen to end on all four sides of `box`, or else the worst finding."""
-    points = lattice.model.positions(_readings(*box))
-    half = abs(lattice.contrast)
-    greys = (2 * half, lattice.grey - half, lattice.saturation)
+    """ENDS if the pattern is seen to end on all four sides of `box`, or else the worst finding.
+
+    A thermal camera may see the board as a negative, with a dark margin all round.
+    """
+    points, half = lattice.model.positions(_readings(*box)), abs(lattice.contrast)
     # The square at (0.5, 0.5) is white if the lattice's contrast is positive.
-    first_white = (box.left + box.top + (lattice.contrast < 0)) % 2
-    return _worst_side(image, points, greys, first_white, box.cols, box.rows)
+    white = (box.left + box.top + (lattice.contrast < 0)) % 2
+    greys = (2 * half, lattice.grey - half, lattice.saturation)
+    finding, sides_ending = _worst_side(image, 1.0, points, greys, white, box.cols, box.rows)
+    if sides_ending > 2:
+        return finding
+    greys = (2 * half, -lattice.grey - half, np.inf)
+    negative = _worst_side(image, -1.0, points, greys, 1 - white, box.cols, box.rows)[0]
+    return ENDS if negative == ENDS else finding
 
 
 @kernel
@@ -73,23 +80,30 @@ def _readings(left: int, top: int, cols: int, rows: int) -> Floats:
 
 @kernel
 def _worst_side(
-    image: Floats, points: Floats, greys: _Greys, first_white: int, cols: int, rows: int
-) -> int:
-    worst, first, lengths = ENDS, 0, np.empty(4)
+    image: Floats,
+    sign: float,
+    points: Floats,
+    greys: _Greys,
+    first_white: int,
+    cols: int,
+    rows: int,
+) -> tuple[int, int]:
+    """The worst finding, and how many sides end, in the image times `sign`."""
+    worst, ending, first, lengths = ENDS, 0, 0, np.empty(4)
     for side in range(4):
         last = first + (1 + (cols if side % 2 else rows)) * _DEPTHS
-        grey, step_px = _read_side(image, points[first:last])
+        grey, step_px = _read_side(image, sign, points[first:last])
         white = (first_white + (0, 0, cols, rows)[side]) % 2
         finding, lengths[side] = _judge_side(grey, step_px, white, greys)
-        worst, first = max(worst, finding), last
+        worst, ending, first = max(worst, finding), ending + (finding == ENDS), last
     for side in range(4):
         if lengths[side] < min(_FULL_LENGTH, lengths[(side + 2) % 4] - _MAX_LENGTH_DIFFERENCE):
             worst = max(worst, UNCLEAR)
-    return worst
+    return worst, ending
 
 
 @kernel
-def _read_side(image: Floats, points: Floats) -> tuple[Floats, Floats]:
+def _read_side(image: Floats, sign: float, points: Floats) -> tuple[Floats, Floats]:
     """Each square's readings, averaged along the side against noise, and their step in pixels."""
     squares = len(points) // _DEPTHS
     grey, step_px = np.empty((squares, _DEPTHS)), np.empty(squares)
@@ -102,7 +116,7 @@ def _read_side(image: Floats, points: Floats) -> tuple[Floats, Floats]:
         for k in range(_DEPTHS):
             x, y = points[first + k, 0], points[first + k, 1]
             mean = (sample(image, x + dx, y + dy) + sample(image, x - dx, y - dy)) / 2
-            grey[square, k] = sample(image, x, y) if np.isnan(mean) else mean
+            grey[square, k] = sign * (sample(image, x, y) if np.isnan(mean) else mean)
     return grey, step_px
 
 
@@ -157,7 +171,8 @@ def _judge_pair(white: Floats, black: Floats, step_px: float, lit: bool, greys: 
 
     If they are `lit` by glare, which could hide the next row, only an unbroken white will do.
     """
-    (contrast, _, saturation), k = greys, _BEYOND
+    (contrast, usual_black, saturation), k = greys, _BEYOND
+    contrast *= dimming((white[0] + black[0]) / 2, usual_black + contrast / 2, contrast / 2)
     while np.isnan(white[k] + black[k]):
         k -= 1
         if k <= _RIM or (k - _RIM - 0.5) * step_px < _MIN_BEYOND_PX:
