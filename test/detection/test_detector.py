@@ -116,6 +116,32 @@ def test_corners_under_glare_are_inferred_and_marked():
     assert result.order_ambiguous
 
 
+@pytest.mark.parametrize(
+    "camera_trait",
+    [
+        pytest.param(lambda image: -image, id="negative"),
+        pytest.param(lambda image: 3 * image - 2 * cv2.GaussianBlur(image, (0, 0), 1), id="sharp"),
+        pytest.param(lambda image: image * 1.04 ** np.arange(176), id="fall-off"),
+        pytest.param(
+            lambda image: image + 50 * (np.random.default_rng(0).random(image.shape) < 0.005),
+            id="hot pixels",
+        ),
+    ],
+)
+def test_other_cameras_traits_lose_no_board(camera_trait):
+    image, corners = draw(placement())
+    result = Detector(Board(7, 5, 0.06)).detect(camera_trait(image))
+    assert result.found, result.reason
+    assert farthest(corners, result.corners) < 0.15
+
+
+@pytest.mark.parametrize("family", ["slanted", "glare"])
+def test_the_rim_never_makes_up_a_missing_line(family):
+    for seed in range(40):
+        shot = sample(family, seed, board=Board(6, 5, 0.06))
+        assert not any(detect(shot, Board(*size, 0.06)).found for size in ((7, 5), (6, 6))), seed
+
+
 def test_a_bright_cover_is_not_taken_for_glare():
     image, corners = draw(placement(12))
     cv2.circle(image, tuple(corners[2, 3].astype(int).tolist()), 20, 1.5, -1)
