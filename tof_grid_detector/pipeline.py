@@ -71,8 +71,10 @@ class Pipeline:
                 f"the background image is {self.background.shape[1]}x{self.background.shape[0]}, "
                 f"but the frames are {width}x{height}; take it with the same camera"
             )
+        if not self.correction:
+            return frame
         try:
-            return self.correction.apply(frame) if self.correction else frame
+            return replace(self.correction.apply(frame), uncorrected=frame)
         except ValueError as error:
             raise WrongSizeError(str(error)) from None
 

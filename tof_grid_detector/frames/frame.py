@@ -33,6 +33,7 @@ class Frame:
     sources: Mapping[str, SourceMessage] = field(default_factory=dict)
     # What was wrong but did not cost the frame, such as a distance image of another size.
     notes: tuple[str, ...] = ()
+    uncorrected: "Frame | None" = None  # as it was before a range correction, for recording
 
 
 def stamp_ns(message: Any) -> int:

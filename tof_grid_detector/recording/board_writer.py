@@ -43,7 +43,7 @@ class BoardWriter:
     def write(self, frame: Frame, detection: Detection) -> None:
         camera, prefix = self.camera, self.camera.name.rstrip("/")
         if not frame.sources:
-            frame = replace(frame, stamp_ns=self._stamp_for(frame))
+            frame = replace(frame.uncorrected or frame, stamp_ns=self._stamp_for(frame))
             frame = replace(frame, sources=_sources_for(frame, prefix))
             kind = (camera.profile if frame.distance_m is None else frame).distance_kind
             profile = sensor_profile("generic", SensorOverrides(distance_kind=kind))
