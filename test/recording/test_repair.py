@@ -52,9 +52,10 @@ def repaired(path):
     return report
 
 
-def test_a_whole_bag_is_left_alone(bag, capsys):
+@pytest.mark.parametrize("part", ["", "metadata.yaml", "bag_0.mcap"])
+def test_a_whole_bag_is_left_alone(bag, part, capsys):
     before = files_in(bag)
-    assert main(["repair", str(bag)]) == 0
+    assert main(["repair", str(bag / part)]) == 0
     assert capsys.readouterr().out == f"{bag} is whole, with 12 messages (4 boards)\n"
     assert files_in(bag) == before
 

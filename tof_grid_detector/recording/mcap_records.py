@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-MAGIC = b"\x89MCAP0\r\n"
+from ..frames.mcap_file import MCAP_MAGIC
 
 
 class Op(IntEnum):
@@ -69,7 +69,7 @@ def number_map(items: Mapping[int, int]) -> bytes:
 
 
 def file_start() -> bytes:
-    return MAGIC + record(Op.HEADER, text("ros2"), text("tof_grid_detector"))
+    return MCAP_MAGIC + record(Op.HEADER, text("ros2"), text("tof_grid_detector"))
 
 
 def data_end() -> bytes:
@@ -77,7 +77,8 @@ def data_end() -> bytes:
 
 
 def file_end(summary_start: int = 0, summary_offset_start: int = 0) -> bytes:
-    return record(Op.FOOTER, struct.pack("<QQI", summary_start, summary_offset_start, 0)) + MAGIC
+    offsets = struct.pack("<QQI", summary_start, summary_offset_start, 0)
+    return record(Op.FOOTER, offsets) + MCAP_MAGIC
 
 
 def schema_record(schema_id: int, schema: Schema) -> bytes:

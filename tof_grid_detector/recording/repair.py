@@ -16,7 +16,8 @@ from pathlib import Path
 from rosbags.rosbag2 import Reader
 
 from ..frames.bag_description import METADATA_NAME
-from ..frames.mcap_file import Fields, whole_records
+from ..frames.mcap_file import MCAP_MAGIC, Fields, whole_records
+from ..frames.unpacking import ZSTD_MAGIC
 from .bag_metadata import (
     EMBEDDED_NAME,
     METADATA_FILE,
@@ -24,12 +25,11 @@ from .bag_metadata import (
     embed_information,
     write_metadata_file,
 )
-from .mcap_records import MAGIC, Channel, Message, Op, Schema
+from .mcap_records import Channel, Message, Op, Schema
 from .mcap_writer import Contents, McapWriter, claim
 from .message import DETECTION_TYPE
 
 _CHUNK_BYTES = 1 << 20
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _LEFT_OUT = "has damaged records, which were left out"
 _FOOTER = struct.Struct("<9xQ12x8s")
 _MAX_SOURCES = 3  # messages that come before a board's detection
@@ -46,7 +46,9 @@ class _Survey:
 
 def repair(path: Path) -> Iterator[str]:
     """Repair a bag's folder or a bare .mcap file, saying what is done as it is done."""
-    if path.is_file() and (path.parent / METADATA_FILE).exists() and path.suffix == ".mcap":
+    if path.is_file() and path.name == METADATA_FILE:
+        path = path.parent
+    elif path.is_file() and (path.parent / METADATA_FILE).exists() and path.suffix == ".mcap":
         listing = (path.parent / METADATA_FILE).read_bytes()
         path = path.parent if os.fsencode(path.name) in listing else path
     files = _storage_files(path)
@@ -96,7 +98,7 @@ def _storage_files(path: Path) -> list[Path]:
         with file.open("rb") as stream:
             start = stream.read(64)
         # A power cut can leave a new file empty or full of zeros.
-        if start.strip(b"\0") and not (MAGIC + b"\x01").startswith(start[:9]):
+        if start.strip(b"\0") and not (MCAP_MAGIC + b"\x01").startswith(start[:9]):
             raise ValueError(f"{file} is not an MCAP file; nothing was changed")
         if start[17:25] == b"\x04\0\0\0ros1":
             raise ValueError(f"{file} holds ROS 1 messages, so it is no part of a ROS 2 bag")
@@ -147,7 +149,7 @@ def _survey(file: Path) -> _Survey:
     for item in _survivors(file, survey.damage):
         if isinstance(item, Message):
             survey.contents = survey.contents.including([item])
-            survey.compressed |= item.data[:4] == _ZSTD_MAGIC
+            survey.compressed |= item.data[:4] == ZSTD_MAGIC
     return survey
 
 
@@ -202,7 +204,7 @@ def _is_indexed(file: Path) -> bool:
     with file.open("rb") as stream:
         stream.seek(max(0, file.stat().st_size - _FOOTER.size))
         summary_start, magic = _FOOTER.unpack(stream.read().ljust(_FOOTER.size))
-    return bool(summary_start and magic == MAGIC)
+    return bool(summary_start and magic == MCAP_MAGIC)
 
 
 def _counts(*files: Contents) -> Counter[tuple[str, str]]:
