@@ -185,6 +185,7 @@ def test_an_earlier_calibration_stays_unless_a_new_one_replaces_it(run, bag, tmp
 def test_no_board_at_all_says_why(run, bag):
     printed = run(bag, "--board", "8x6", status=1)
     assert "board found in 0 of 20" in printed and "7x5" in printed
+    assert "error: no board was found" in printed and "tilt" not in printed
 
 
 def test_zero_stamps_cannot_make_a_rig(run, tour, tmp_path):

@@ -12,12 +12,13 @@ import cv2
 import numpy as np
 import pytest
 from driver_bags import write_ros1
-from driver_messages import camera_info, image
+from driver_messages import camera_info, cloud, image
 
 import tof_grid_detector
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.cli.running import in_order
 from tof_grid_detector.detection import Board, Detection
+from tof_grid_detector.frames.range_correction import RangeCorrection
 from tof_grid_detector.recording.bag_writer import BagWriter
 from tof_grid_detector.simulation import driver_words, sample, sr4000
 
@@ -160,6 +161,42 @@ def test_a_recording_is_read_again_without_flags(inputs, source, flags, capsys):
             assert [line[part] for line in again] == [old[part] for old in first if old["found"]]
 
 
+@pytest.mark.parametrize("source", ["in.bag", "pictures"])
+def test_a_recording_holds_distances_as_they_were_before_correction(inputs, source):
+    correction = RangeCorrection(
+        camera=sr4000(),
+        offset_m=0.03,
+        measured_m=np.array([1.0]),
+        wiggle_m=np.array([0.0]),
+        dark_m=0.0,
+        white_amplitude=2,
+        black_amplitude=1,
+    )
+    Path("range.yaml").write_text(correction.to_yaml())
+    correcting = ["--range-correction", "range.yaml"]
+    first = lines_of(source, *BOARD, "--camera", "lens.yaml", *correcting, "--record", "kept")
+    assert lines_of("kept", *correcting)[0]["plane"] == first[0]["plane"]
+    assert lines_of("kept")[0]["plane"]["offset_m"] > first[0]["plane"]["offset_m"] + 0.015
+
+
+def test_a_run_that_keeps_no_board_leaves_no_bag_in_the_way_of_the_next(inputs, capsys):
+    lines_of("in.bag", "--board", "8x5", "--square", "0.06", "--record", "kept")
+    assert "no board was kept" in capsys.readouterr().out
+    lines_of("in.bag", *BOARD, "--record", "kept")
+    assert lines_of("kept")
+
+
+def test_flags_that_have_no_effect_are_pointed_out(inputs, capsys):
+    lines_of("pictures", *BOARD, "--amplitude-topic", "/ir")
+    assert "pictures is not a bag" in capsys.readouterr().err
+    columns = dict.fromkeys(("x", "y", "z", "intensity"), np.ones((20, 20), np.float32))
+    write_ros1(Path("cloud.bag"), [("/pointcloud2_raw", cloud(columns))])
+    lines_of("cloud.bag", *BOARD, "--distance-scale", "0.001")
+    assert "cloud.bag gives points in metres" in capsys.readouterr().err
+    assert main(["detect", "in.bag", *BOARD, "--keep", "all"]) == 1
+    assert "add --record" in capsys.readouterr().err
+
+
 def test_unrelated_snapshots_are_kept_by_default(inputs):
     lines_of("pictures", *BOARD, "--record", "kept")
     assert len(lines_of("kept")) >= 3
@@ -196,6 +233,7 @@ def test_a_cut_off_bag_is_read_and_the_loss_is_told(inputs, capsys):
         (["in.bag"], "--board 7x5 --square 0.06"),
         (["in.bag", "--board", "700x5", "--square", "0.06"], "from 3 to"),
         (["in.bag", *BOARD, "--camera", "none.yaml"], "none.yaml: No such file"),
+        (["in.bag", *BOARD, "--camera", "pictures"], "is a folder; name a file in it"),
         (["in.bag", *BOARD, "--camera", "in.bag"], "in.bag is not"),
         (["in.bag", *BOARD, "--distance-scale", "0"], "distance_scale must be"),
         (["in.bag", *BOARD, "--range-correction", "lens.yaml"], "not a range correction"),
@@ -224,12 +262,20 @@ def test_bad_input_gets_a_message_and_changes_no_file(inputs, arguments, complai
 
 @pytest.mark.parametrize(
     ("flags", "complaint"),
-    [(["--square", "60"], "millimetres"), (["--board", "7"], "7x5"), (["--jobs", "-1"], "cores")],
+    [
+        (["--square", "60"], "millimetres"),
+        (["--board", "7"], "7x5"),
+        (["--jobs", "-1"], "cores"),
+        (["--overlay", "drawn"], "unknown flag --overlay, perhaps --overlays"),
+        (["--size=7x5"], "unknown flag --size"),
+        (["--square", "0.06", "second.bag"], "unexpected argument second.bag"),
+    ],
 )
-def test_a_badly_typed_flag_keeps_its_advice(flags, complaint, capsys):
+def test_a_badly_typed_flag_gets_one_line_of_advice(flags, complaint, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["detect", "in.bag", *flags])
-    assert complaint in capsys.readouterr().err.splitlines()[-1]
+    [line] = capsys.readouterr().err.splitlines()
+    assert complaint in line and "tof-grid detect --help" in line
 
 
 def test_names_cannot_steer_the_terminal_or_leave_the_overlay_folder(inputs, capsys):

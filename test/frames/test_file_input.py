@@ -4,6 +4,7 @@ import pytest
 
 from tof_grid_detector.frames.input_options import InputOptions
 from tof_grid_detector.frames.inputs import open_inputs
+from tof_grid_detector.frames.sensors import SensorOverrides
 
 CAMERA = "image_width: 8\nimage_height: 6\nK: [9, 0, 4, 0, 9, 3, 0, 0, 1]\nD: []\n"
 
@@ -39,6 +40,7 @@ def values(frames):
         ("{:04}_ir.png", "{:04}_depth.png", "z"),
         ("{:04}_amplitude.png", "{:04}_distance.png", "radial"),
         ("amplitude/{}.png", "distance/{}.png", "radial"),
+        ("images/{}.png", "depth/{}.png", "z"),
         ("IR/Frame{}.PNG", "Depth/frame{}.TIFF", "z"),
         ("ir_images/ir_{}.bmp", "depth_maps/depth_{}.pgm", "z"),
         ("Intensity-{}.JPG", "RANGE-{}.tif", "radial"),
@@ -65,7 +67,7 @@ def test_other_files_of_a_frame_are_not_frames(tmp_path):
     assert values(read(tmp_path)[0]) == [(7, None)]
     tof, colour = open_inputs([tmp_path], InputOptions(), several=True)
     assert "notes.png are not used" in tof.summary
-    assert (tof.recognised, colour.recognised, colour.total) == (True, False, 1)
+    assert (colour.name, colour.total) == (f"{tof.name}_colour", 1)
 
 
 def test_a_word_in_a_name_by_chance_hides_no_frame(tmp_path):
@@ -165,3 +167,10 @@ def test_a_bad_export_is_refused(tmp_path, text, complaint):
     (tmp_path / "a.dat").write_text(text)
     with pytest.raises(ValueError, match=rf"a\.dat: .*{complaint}"):
         read(tmp_path / "a.dat")
+
+
+def test_options_that_cannot_apply_to_an_export_are_pointed_out(tmp_path):
+    (tmp_path / "a.dat").write_text(DAT)
+    assert read(tmp_path)[1] == ""
+    assert "points in metres" in read(tmp_path, overrides=SensorOverrides(modulation_mhz=15))[1]
+    assert "is not a bag" in read(tmp_path, namespaces=("left",))[1]

@@ -125,6 +125,12 @@ def _select(
             matched = ({index: view} for stream in streams for index, view in stream)
         for moment in matched:
             selection.add(moment)
+    for index, camera in enumerate(cameras):
+        if not selection.found[index]:
+            raise ValueError(
+                f"{f'camera {camera.name}: ' * is_rig}no board was found, for the reasons above; "
+                "`tof-grid detect --overlays DIR` shows each frame"
+            )
     return selection
 
 

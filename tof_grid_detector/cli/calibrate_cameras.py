@@ -1,7 +1,8 @@
 """Whether the inputs of `calibrate` are one camera or a rig, and what the cameras are called."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -22,22 +23,15 @@ class _Recording:
 
     def __init__(self, source: Source) -> None:
         self.source, self.namespace, self.path = source, source.input.name, source.input.path
-        self._damage = ""
-
-    def _frames(self) -> Iterator[Frame]:
-        """Those that can be read; the real pass reports the rest."""
-        for load in self.source.input.loaders(lambda _: None):
-            try:
-                yield load()
-            except (ValueError, OSError) as error:
-                self._damage = f" ({error})"
 
     @cached_property
     def first(self) -> Frame:
-        first = next(self._frames(), None)
+        last_report: deque[str] = deque(maxlen=1)  # the real pass shows them all
+        first = next(self.source.input.frames(last_report.append), None)
         if first is None:
+            cause = "".join(f" ({report})" for report in last_report)
             raise ValueError(
-                f"{self.path} has no frame of {self.namespace} that can be read{self._damage}"
+                f"{self.path} has no frame of {self.namespace} that can be read{cause}"
             )
         return first
 
@@ -49,7 +43,8 @@ class _Recording:
         if not (self.stamped and other.stamped):
             return False
         earlier, later = sorted((self, other), key=lambda recording: recording.first.stamp_ns)
-        return any(frame.stamp_ns >= later.first.stamp_ns for frame in earlier._frames())
+        frames = earlier.source.input.frames(lambda _: None)
+        return any(frame.stamp_ns >= later.first.stamp_ns for frame in frames)
 
 
 def group_cameras(sources: Sequence[Source], rig: bool | None) -> tuple[list[NamedCamera], str]:

@@ -82,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace, sources: Sequence[Source]) -> None:
+    if args.keep != "new" and not args.record:
+        raise ValueError("--keep chooses the boards to record; add --record BAG")
     if args.json:
         check_not_input(args.json, sources)
         # As when --json is given no name, and takes the first of several inputs for it.
@@ -152,5 +154,6 @@ def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[
         recorder.stop(discard=True)
         raise
     if not recording.failed:
-        outcome = recorder.stop()
+        # An empty bag would only stand in the way of the next try.
+        outcome = recorder.stop(discard_empty=True)
         recording.failed, recording.ending = not outcome.ok, outcome.reason

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import difflib
 import errno
 import gc
 import importlib
@@ -12,6 +13,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, NoReturn
 
 from .terminal import say
 
@@ -56,12 +58,33 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 1
 
 
+class _CommandParser(argparse.ArgumentParser):
+    """Answers a mistyped flag in one line, which a screenful of usage would bury."""
+
+    def parse_known_args(self, *args: Any, **kwargs: Any) -> Any:
+        parsed, unknown = super().parse_known_args(*args, **kwargs)
+        for word in unknown:
+            if word.startswith("-"):
+                flag = word.partition("=")[0]
+                alike = difflib.get_close_matches(flag, self._option_string_actions, 1, 0.7)
+                self.error(f"unknown flag {flag}" + "".join(f", perhaps {near}" for near in alike))
+        if unknown:
+            self.error(f"unexpected argument {unknown[0]}")
+        return parsed, unknown
+
+    def error(self, message: str) -> NoReturn:
+        say(f"error: {message} (see `{self.prog} --help`)")
+        self.exit(2)
+
+
 def make_parser(chosen: str) -> argparse.ArgumentParser:
     """The parser, with the arguments of the chosen subcommand only."""
     # Abbreviations would become part of the interface, and break when a flag is added.
     parser = argparse.ArgumentParser(prog="tof-grid", description=__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=_version(chosen))
-    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(
+        metavar="COMMAND", required=True, parser_class=_CommandParser
+    )
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, allow_abbrev=False)
         if name == chosen:

@@ -22,8 +22,6 @@ from .terminal import Reporter
 T = TypeVar("T")
 R = TypeVar("R")
 
-__all__ = ["Reporter", "detections", "in_order", "progress_bar"]
-
 
 def progress_bar(sources: Sequence[Source], reporter: Reporter) -> Any:
     """Say what will be read, and start a bar that several `detections` can share."""

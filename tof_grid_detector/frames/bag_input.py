@@ -24,10 +24,9 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
             total=bag.topics[camera.lead].count if camera.lead in bag.topics else 0,
             summary=_summary(camera),
             files=(*bag.paths, bag.path / "metadata.yaml"),
-            loaders=partial(_loaders, bag, camera, options.use_distance),
+            loaders=partial(_loaders, bag, camera, options),
             board=bag.description.board if bag.description else None,
             camera=camera.camera,
-            recognised=camera.recognised,
         )
         for camera in choose_cameras(bag, options, several)
     ]
@@ -39,10 +38,12 @@ def _summary(camera: CameraTopics) -> str:
 
 
 def _loaders(
-    bag: Bag, camera: CameraTopics, use_distance: bool, report: Report
+    bag: Bag, camera: CameraTopics, options: InputOptions, report: Report
 ) -> Iterator[Loader]:
+    for warning in options.unused(bag.path, is_bag=True, is_cloud="cloud" in camera.topics):
+        report(warning)
     for index, sources in enumerate(_message_sets(bag, camera, report)):
-        yield partial(_load, sources, camera, use_distance, f"{index:06d}")
+        yield partial(_load, sources, camera, options.use_distance, f"{index:06d}")
     for damage in bag.damage:
         report(damage)
 

@@ -34,8 +34,8 @@ def folder_inputs(
     leads = amplitudes or colours
     if not leads:
         raise ValueError(
-            f"{folder} has no amplitude images, only ones like {files[0].path.name}; name "
-            "amplitude images as in 0001_ir.png, or give the files themselves"
+            f"{folder} has no amplitude images, only ones like {files[0].path.relative_to(folder)}"
+            "; name amplitude images as in 0001_ir.png or ir/0001.png, or give the files themselves"
         )
     inputs = [_image_input(folder, leads, files, options)]
     if unnamed:
@@ -66,6 +66,7 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
         frame = read_dat(file)
         return frame if options.use_distance else replace(frame, distance_m=None, points_m=None)
 
+    warnings = options.unused(path, is_bag=False, is_cloud=True)
     return CameraInput(
         name=_folder_name(path) if path.is_dir() else path.stem,
         path=path,
@@ -73,7 +74,7 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
         total=len(files),
         summary="Mesa .dat export, with a point for each pixel",
         files=tuple(files),
-        loaders=partial(_loaders, [partial(read, file) for file in files], []),
+        loaders=partial(_loaders, [partial(read, file) for file in files], warnings),
     )
 
 
@@ -91,7 +92,7 @@ def _image_input(
         profile = replace(profile, distance_kind=str(next(iter(distances.values())).content))
     profile = profile.overridden(options.overrides)
 
-    warnings = []
+    warnings = options.unused(folder, is_bag=False, is_cloud=False)
     if len(frames) < len(leads):
         warnings.append(f"{folder}: {len(leads) - len(frames)} images are copies, and not used")
     if ranged and len(distances) < len(frames):
@@ -122,7 +123,6 @@ def _image_input(
             *filter(None, [camera_file]),
         ),
         loaders=partial(_loaders, loaders, warnings),
-        recognised=bool(distances) or leads[0].content == "amplitude",
     )
 
 

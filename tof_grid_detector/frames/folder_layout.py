@@ -1,14 +1,17 @@
 """Which image files make up each frame of a folder, going by their names."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from .image_files import IMAGE_SUFFIXES
-from .name_words import split_name
+from .name_words import DISTANCE_CONTENTS, split_name
 from .natural_order import natural_key
 
 _LOSSY_SUFFIXES = (".jpg", ".jpeg")
+_PLAIN_SUBFOLDER = re.compile(r"(image|img|picture|frame)s?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,15 @@ def name_file(path: Path, in_subfolder: bool) -> NamedFile:
 def list_images(folder: Path) -> list[NamedFile]:
     """The folder's images, and those in subfolders named like amplitude/ or depth/."""
     files = [name_file(path, False) for path in visible_files(folder, IMAGE_SUFFIXES)]
-    for subfolder in sorted(folder.iterdir()):
-        if subfolder.is_dir() and split_name(subfolder.name)[0] not in (None, "other"):
-            files += [name_file(path, True) for path in visible_files(subfolder, IMAGE_SUFFIXES)]
+    subfolders = sorted(path for path in folder.iterdir() if path.is_dir())
+    files += _images_in(s for s in subfolders if split_name(s.name)[0] not in (None, "other"))
+    if files and all(file.content in DISTANCE_CONTENTS for file in files):  # images/ with depth/
+        files += _images_in(s for s in subfolders if _PLAIN_SUBFOLDER.fullmatch(s.name))
     return files
+
+
+def _images_in(subfolders: Iterable[Path]) -> list[NamedFile]:
+    return [name_file(path, True) for s in subfolders for path in visible_files(s, IMAGE_SUFFIXES)]
 
 
 def by_frame(files: list[NamedFile]) -> dict[str, NamedFile]:

@@ -1,7 +1,7 @@
 """What a user can say about how to read an input, and what reading it gives."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..detection import Board, Camera
@@ -21,6 +21,18 @@ class InputOptions:
     use_distance: bool = True
     use_camera: bool = True  # the input's own: CameraInfo, or a camera file among the images
 
+    def unused(self, path: Path, is_bag: bool, is_cloud: bool) -> list[str]:
+        """Warnings about what was asked for, but has no bearing on this input."""
+        warnings = []
+        if not is_bag and (self.namespaces or self.topics):
+            warnings.append(f"{path} is not a bag, so --namespace and topics have no effect on it")
+        if is_cloud and replace(self.overrides, pair_tolerance_s=None) != SensorOverrides():
+            warnings.append(
+                f"{path} gives points in metres, so the flags that say how to read a distance "
+                "image have no effect on it"
+            )
+        return warnings
+
 
 @dataclass(frozen=True, kw_only=True)
 class CameraInput:
@@ -38,7 +50,6 @@ class CameraInput:
     loaders: Callable[[Report], Iterator[Loader]]
     board: Board | None = None  # as recorded
     camera: Camera | None = None  # a camera file that was in use when it was recorded
-    recognised: bool = True  # False for what may be an ordinary camera
 
     def frames(self, report: Report) -> Iterator[Frame]:
         """The frames that can be decoded, on this thread."""

@@ -20,6 +20,8 @@ _LEFTOVERS = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x2212: "-"}
 
 
 def read_bytes(path: str | Path, limit: int) -> bytes:
+    if Path(path).is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file in it")
     with open(path, "rb") as file:
         check_bytes(Path(path).stat().st_size, limit, "the file")
         return file.read(limit if not Path(path).is_file() else -1)  # a pipe states no size

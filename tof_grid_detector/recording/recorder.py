@@ -170,7 +170,7 @@ class Recorder:
                 return self.undo()
             return Outcome(False, "no board was removed: the last one is of another moment")
 
-    def stop(self, discard: bool = False) -> Outcome:
+    def stop(self, discard: bool = False, discard_empty: bool = False) -> Outcome:
         """Finish the bag, or delete it."""
         with self._lock:
             if not self._writer:
@@ -185,6 +185,9 @@ class Recorder:
             except OSError as error:
                 return Outcome(False, str(error))
             self._writer, self._selector = None, Selector(self._board)
+            if discard_empty and not self.count:
+                bag.discard()
+                return Outcome(True, f"no board was kept, so {bag.path} was not written")
             try:
                 bag.close()
             except OSError as error:
