@@ -30,7 +30,8 @@ bool has_pencils
 GridLine[] row_lines
 GridLine[] column_lines
 
-# The errors of Hansard et al. (2014), section 3.2.
+# The errors of Hansard et al. (2014), section 3.2. Where there are intrinsics, the geometric error
+# is in undistorted pixels.
 bool has_geometric_error
 float64 geometric_error_px  # pixels, root mean square distance of the corners from an ideal grid
 bool has_photometric_error
@@ -39,7 +40,7 @@ float64 photometric_error  # no unit, root mean square residual of the gradients
 # The board's frame in the optical frame, from the corners. Needs intrinsics or a point cloud.
 bool has_pose
 geometry_msgs/Pose pose  # metres
-float64 reprojection_error_px  # pixels, root mean square
+float64 reprojection_error_px  # undistorted pixels, root mean square
 
 # The plane fitted to the measured distances: the points p with plane_normal . p = plane_offset_m.
 bool has_plane
