@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tof_grid_detector.detection import Status
 from tof_grid_detector.ros.configuration import DETECTOR_SPECS
 from tof_grid_detector.ros.wiring import CAMERA_OPTIONS
 
@@ -71,3 +72,8 @@ def test_the_launch_arguments(path):
     assert listed.keys() == dict(found).keys() | shared.get(path.name.split(".")[0], set())
     for name, default in found:
         assert not default or listed[name] == default.replace("None", "required")
+
+
+def test_troubleshooting_explains_every_kind_of_miss():
+    page = (ROOT / "docs/troubleshooting.md").read_text()
+    assert [one for one in Status if f"`{one.value}`" not in page] == [Status.FOUND]
