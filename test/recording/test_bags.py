@@ -1,6 +1,7 @@
 """What a recorded bag holds, for rosbag2 and for our own readers."""
 
 import json
+import os
 import re
 from dataclasses import replace
 
@@ -198,6 +199,12 @@ def test_one_camera_cannot_change_its_sensor_within_a_bag(tmp_path):
         recorder.offer(driver_frame(stamp(1)), found(held()))
     recorder.stop()
     assert stamps_in(tmp_path / "bag") == [stamp(0)]
+
+
+@pytest.mark.parametrize("name", [os.fsdecode(b"caf\xe9"), "two\nlines", "棋盘"])
+def test_a_bag_may_have_any_name(tmp_path, name):
+    assert record_all(tmp_path / name, 2).stop().ok
+    assert len(read_back(tmp_path / name)[1]) == 2
 
 
 def test_each_start_can_take_the_next_free_name(tmp_path):

@@ -28,7 +28,9 @@ class BagWriter:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._file_name = f"{path.name.lstrip('.')[:50]}_0.mcap"
+        # This name goes into UTF-8 metadata, though the folder's may be in any encoding.
+        stem = "".join(letter if letter.isprintable() else "_" for letter in path.name)
+        self._file_name = f"{stem.lstrip('.')[:50]}_0.mcap"
         self._earlier: deque[tuple[Contents, Mapping[str, str] | None]] = deque(maxlen=MAX_UNDO)
         self._description: Mapping[str, str] | None = None
         self._syncer = ThreadPoolExecutor(1, "bag-sync")
