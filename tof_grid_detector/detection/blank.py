@@ -35,7 +35,7 @@ def shows_blank_sheet(image: Floats, distance_m: Floats) -> bool:
 
 
 def _is_wall(mask: Mask) -> bool:
-    return sum(side.any() for side in (mask[0], mask[-1], mask[:, 0], mask[:, -1])) > 1
+    return sum(bool(side.any()) for side in (mask[0], mask[-1], mask[:, 0], mask[:, -1])) > 1
 
 
 def _is_plain_sheet(mask: Mask, grey: Floats, distance: Floats) -> bool:

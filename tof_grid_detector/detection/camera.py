@@ -39,7 +39,7 @@ class Camera:
         size: tuple[int, int] | None = None,
     ) -> None:
         matrix = _checked_matrix(K)
-        coefficients = np.array([] if D is None else D, float).ravel()
+        coefficients: Floats = np.array([] if D is None else D, float).ravel()
         model = model or ("rational_polynomial" if coefficients.size > 5 else "plumb_bob")
         coefficients = _checked_coefficients(coefficients, model)
         matrix.flags.writeable = coefficients.flags.writeable = False

@@ -14,6 +14,7 @@ from .blank import shows_blank_sheet
 from .board import Board
 from .camera import Camera
 from .description import Ranging, describe
+from .glare import outside_glare
 from .inputs import checked_image, checked_like, valid
 from .numerics import median
 from .outcome import Grid, Miss
@@ -83,7 +84,8 @@ class Detector:
         cloud = np.dstack([x, y, np.ones_like(x)])
         glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
         detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
-        # A whole board, one with corners to infer, and a cropped one reach every kernel.
+        outside_glare(amplitude.astype(np.float32), np.zeros((1, 2)), 0.5, 0.5)
+        # A whole board, one with corners to infer, and a cropped one reach every other kernel.
         for frame in (amplitude, amplitude + glare, np.roll(amplitude, 30, axis=1)):
             detector.detect(frame, points_m=cloud)
 

@@ -27,11 +27,11 @@ _SHARPENING = 2.0  # what colour cameras may add to fine detail
 def ghosting(image: Floats, corners: Floats, clean: Mask) -> float:
     """The share of the average square, by RMS, that no round blur of an ideal one explains.
 
-    Only squares between four `clean` corners count. Without enough of them, it is 0.
+    Only squares between four `clean` corners count. Without enough of them, it is NaN.
     """
     square, usable = _average_square(image, corners, clean)
     if not usable:
-        return 0.0
+        return np.nan
     frequencies = _frequencies(corners)
     even, total, odd = np.zeros(len(_HARMONICS)), 0.0, 0.0
     for k in range(len(_HARMONICS)):

@@ -16,7 +16,7 @@ _BINOMIAL = np.array([1, 3, 3, 1], np.float32) / 8
 
 
 def standardise(amplitude: Array) -> Floats | None:
-    """Float32 with most values in [0, 1] and with holes and specks filled; None if there is no signal."""
+    """Float32, mostly in [0, 1], with holes and specks filled; None if there is no signal."""
     if min(amplitude.shape) < MIN_SIDE_PX:
         return None
     with np.errstate(over="ignore", invalid="ignore"):

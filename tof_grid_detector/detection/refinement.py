@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array, Floats, Mask
 from .ghosting import ghosting
+from .glare import may_hide, outside_glare
 from .grid_model import AT, DU, DV
 from .jit import kernel
 from .lattice import Box, Lattice, dimming, is_corner, parity
@@ -19,14 +20,9 @@ _CLEAN_ASYMMETRY = 0.04  # of the contrast; glare shifts such a corner by about 
 _CLEAN_NOISE_FACTOR = 3.0
 _MAX_CLEAN_LOPSIDEDNESS = 0.6
 _MIN_CLEAN_CONTRAST = 0.4  # of a typical corner's: glossy black fades unevenly
-_MIN_HALO = 0.6  # contrasts above a typical corner's grey
-_MAX_GHOSTING = 0.09
+_MAX_GHOSTING = 0.085
 _MAX_INFERRED_ERROR_PX = 0.3
-# Shares of the board's corners:
-_MIN_CLEAN = 0.5
-_MAX_COVERED = 0.06
-_MAX_SPOT = 0.14
-_MAX_UNDER_GLARE = 0.35
+_MIN_CLEAN = 0.5  # of the board's corners
 
 # A corner's grade. A FAIR one is clean only in the narrow window, and is trusted unless its
 # neighbours contradict it. One that is only SEEN counts as measured if they bear it out.
@@ -57,10 +53,17 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
         return Miss(Status.IRREGULAR, "the corners are not spaced as a flat, still board's are")
     if count < len(nodes) and not measured.all():
         spread = np.sqrt(model.leverage(nodes[~measured]).max()) * typical_error * pixel_size
-        if not (spread < _MAX_INFERRED_ERROR_PX and _may_hide(image, lattice, shapes, grades)):
+        if not (
+            spread < _MAX_INFERRED_ERROR_PX
+            and may_hide(image, lattice, nodes, shapes, grades == _HIDDEN)
+        ):
             return _incomplete(measured)
     corners = points.reshape(*layout, 2)
-    if not ghosting(image, corners, clean.reshape(layout)) < _MAX_GHOSTING:
+    smear = ghosting(image, corners, clean.reshape(layout))
+    if np.isnan(smear):
+        unspoilt = clean | outside_glare(image, points, lattice.grey, lattice.contrast)
+        smear = ghosting(image, corners, unspoilt.reshape(layout))
+    if smear > _MAX_GHOSTING:
         return Miss(Status.MOVING, "the squares are smeared or doubled; hold the board still")
     return Grid(corners, measured.reshape(layout))
 
@@ -148,26 +151,6 @@ def _reconcile(points: Floats, grades: Array, shapes: Floats) -> tuple[Mask, flo
         if not measured[i]:
             points[i, 0], points[i, 1] = shapes[i, AT, 0], shapes[i, AT, 1]
     return measured, typical if regular and typical < 0.1 + 0.02 * mean_side else np.nan
-
-
-def _may_hide(image: Floats, lattice: Lattice, shapes: Floats, grades: Array) -> bool:
-    """Glare may hide a fair part of a board. Anything else may hide next to nothing.
-
-    A cover can be as bright as glare, but has no halo: black squares beside it stay black.
-    """
-    hidden = shapes[grades == _HIDDEN]
-    if len(hidden) <= _MAX_COVERED * len(shapes):
-        return True
-    reach = int(0.75 * np.abs(hidden[:, DU : DV + 1]).max())
-    x, y = np.rint(shapes[:, AT]).astype(int).clip(0, np.array(image.shape[::-1]) - 1).T
-    brightest = max(
-        image[max(row - reach, 0) : row + reach + 1, max(col - reach, 0) : col + reach + 1].max()
-        for col, row in zip(x[grades == _HIDDEN], y[grades == _HIDDEN], strict=True)
-    )
-    contrast = abs(lattice.contrast)
-    bright = brightest >= min(lattice.grey + 2.2 * contrast, lattice.saturation)
-    halo = image[y, x][grades != _HIDDEN].max() > lattice.grey + _MIN_HALO * contrast
-    return bool(bright and len(hidden) <= (_MAX_UNDER_GLARE if halo else _MAX_SPOT) * len(shapes))
 
 
 def _incomplete(usable: Mask) -> Miss:

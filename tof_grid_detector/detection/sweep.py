@@ -68,7 +68,8 @@ def sweep_for_clusters(votes: Floats, count: int) -> tuple[float, Floats]:
         np.empty(count),
         np.empty(count),
     )
-    best, points = 0.0, np.empty((0, 2))
+    best = 0.0
+    points: Floats = np.empty((0, 2))
     for s in range(rows):
         for t in range(rows):
             read_sweep_line(votes, s, t, first, profile)
