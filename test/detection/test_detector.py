@@ -42,7 +42,8 @@ def test_hard_negatives_give_no_wrong_board(family):
 
 
 @pytest.mark.parametrize(
-    ("family", "seed"), [("motion", 226), ("motion", 849), ("motion", 981), ("larger-cropped", 226)]
+    ("family", "seed"),
+    [*(("motion", seed) for seed in (226, 251, 432, 849, 981)), ("larger-cropped", 226)],
 )
 def test_whole_square_ghosts_and_diagonal_tiles_are_refused(family, seed):
     assert not detect(sample(family, seed)).found
