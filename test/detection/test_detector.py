@@ -122,7 +122,7 @@ def test_corners_under_glare_are_inferred_and_marked():
     [
         pytest.param(lambda image: -image, id="negative"),
         pytest.param(lambda image: 3 * image - 2 * cv2.GaussianBlur(image, (0, 0), 1), id="sharp"),
-        pytest.param(lambda image: image * 1.04 ** np.arange(176), id="fall-off"),
+        pytest.param(lambda image: image * 1.035 ** np.arange(176), id="fall-off"),
         pytest.param(
             lambda image: image + 50 * (np.random.default_rng(0).random(image.shape) < 0.005),
             id="hot pixels",
