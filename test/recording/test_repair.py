@@ -72,6 +72,15 @@ def test_a_file_cut_anywhere_gives_its_whole_boards(tmp_path_factory, growing, s
     assert len(stamps) >= (size - 12_000) // 104_000
 
 
+@pytest.mark.parametrize("zeros", [0, 4096])
+def test_a_file_cut_within_its_header_becomes_an_empty_bag(tmp_path_factory, growing, zeros):
+    for size in range(60):
+        path = tmp_path_factory.mktemp("cut")
+        (path / "bag_0.mcap").write_bytes(growing[:size] + bytes(zeros))
+        repaired(path)
+        assert stamps_in(path) == [], size
+
+
 def test_an_unfinished_bag_gains_an_index_and_keeps_its_description(bag, growing):
     (bag / "bag_0.mcap").write_bytes(growing)
     assert "bag_0.mcap.original" in repaired(bag)

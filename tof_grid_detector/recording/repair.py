@@ -97,8 +97,8 @@ def _storage_files(path: Path) -> list[Path]:
     for file in files:
         with file.open("rb") as stream:
             start = stream.read(64)
-        # A power cut can leave a new file empty or full of zeros.
-        if start.strip(b"\0") and not (MCAP_MAGIC + b"\x01").startswith(start[:9]):
+        # A power cut can end a new file anywhere, and fill the rest with zeros.
+        if not (MCAP_MAGIC + b"\x01").startswith(start.rstrip(b"\0")[:9]):
             raise ValueError(f"{file} is not an MCAP file; nothing was changed")
         if start[17:25] == b"\x04\0\0\0ros1":
             raise ValueError(f"{file} holds ROS 1 messages, so it is no part of a ROS 2 bag")
