@@ -36,12 +36,14 @@ def find_grids(pyramid: Pyramid, board: Board) -> Iterator[Grid | Miss]:
         with stage("regions"):
             regions = find_regions(pyramid[level], soft, share_of_strongest)
         for edges in islice(regions, _REGIONS_PER_SCALE):
-            if not any(_lies_on(change_level(edges, level, 0), c, 2.0**level) for c in judged):
-                examined = _examine(pyramid, level, edges, board)
-                if examined is not None:
-                    verdict, corners = examined
-                    yield verdict
-                    judged.append(corners)
+            full_size = change_level(edges, level, 0)
+            if any(_lies_on(full_size, corners, 2.0**level) for corners in judged):
+                continue
+            examined = _examine(pyramid, level, edges, board)
+            if examined is not None:
+                verdict, corners = examined
+                yield verdict
+                judged.append(corners)
 
 
 def _search_order(pyramid: Pyramid) -> list[tuple[int, bool, float]]:
@@ -74,7 +76,7 @@ def _examine(
     pyramid: Pyramid, level: int, edges: Floats, board: Board
 ) -> tuple[Grid | Miss, Floats] | None:
     """The verdict on a region, and the corners that it rests on; None if it is not chequered."""
-    for count in _CORE_EDGES:
+    for count in dict.fromkeys(min(most, len(edges)) for most in _CORE_EDGES):
         vertices = find_vertices(core(edges, count))
         if vertices is None:
             continue

@@ -51,7 +51,7 @@ def refine(image: Floats, lattice: Lattice, box: Box, pixel_size: float) -> Grid
     measured, typical_error = _reconcile(points, grades, expected)
     if np.isnan(typical_error):
         return Miss(Status.IRREGULAR, "the corners are not spaced as a flat, still board's are")
-    if count < len(nodes) and not measured.all():
+    if not measured.all():
         spread = np.sqrt(model.leverage(nodes[~measured]).max()) * typical_error * pixel_size
         if not (
             spread < _MAX_INFERRED_ERROR_PX
