@@ -99,6 +99,16 @@ def ros_domain():
         yield domain
 
 
+@pytest.fixture
+def probe(ros_domain):
+    """A node of the test's own, which starts ours and talks to them."""
+    from live_ros import Probe
+
+    probe = Probe()
+    yield probe
+    probe.close()
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Third parties' recordings, which cannot be distributed with the project."""
