@@ -1,6 +1,7 @@
 """The kernels under other numba settings, each in a process of its own."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -55,6 +56,61 @@ print(*Detector(Board(4, 3, 0.05)).detect(image).corners.ravel())
 def test_only_a_cold_start_says_that_it_is_compiling(tmp_path):
     assert "compiling" in python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
     assert "compiling" not in python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+
+
+CALLER = """
+from tof_grid_detector.detection.jit import kernel
+from .middle import middle
+@kernel
+def caller():
+    return middle()
+"""
+MIDDLE = """
+from tof_grid_detector.detection.jit import kernel
+from . import tables
+from .constants import (
+    WINDOW,
+)
+@kernel
+def middle():
+    return _defined_later() + WINDOW[1] + tables.TABLE[0]
+@kernel
+def _defined_later():
+    return 100
+"""
+
+
+def test_any_edit_or_upgrade_reaches_the_kernels_that_call_it(tmp_path):
+    files = {
+        "__init__": "",
+        "caller": CALLER,
+        "middle": MIDDLE,
+        "constants": "WINDOW = (0, 10)",
+        "tables": "import numpy\nTABLE = numpy.array([1])",
+    }
+    (tmp_path / "edited").mkdir()
+
+    def write(name, text):
+        # An installer may give every release's files the same time, and these keep their size.
+        (tmp_path / f"edited/{name}.py").write_text(text)
+        os.utime(tmp_path / f"edited/{name}.py", (0, 0))
+
+    def value_and_cache_hits():
+        program = "from edited.caller import caller\nprint(caller(), len(caller.stats.cache_hits))"
+        return python("-Bc", f"import sys\nsys.path.append({str(tmp_path)!r})\n{program}").stdout
+
+    for name, text in files.items():
+        write(name, text)
+    assert value_and_cache_hits() == "111 0\n"
+    assert value_and_cache_hits() == "111 1\n"
+    for name, value in ("middle", 211), ("constants", 221), ("tables", 222):
+        write(name, "2".join(files[name].rsplit("1", 1)))
+        assert value_and_cache_hits() == f"{value} 0\n", name
+
+
+def test_the_package_imports_itself_only_in_the_way_that_the_fingerprint_follows():
+    for path in Path(tof_grid_detector.detection.__file__).parent.rglob("*.py"):
+        assert not re.search(r"(?m)^\s*(from|import) tof_grid|^\s+from \.", path.read_text()), path
 
 
 def test_kernels_work_where_no_cache_can_be_written():

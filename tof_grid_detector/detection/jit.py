@@ -1,26 +1,29 @@
 """How kernels are compiled: cached on disk, without the GIL, and announced when it takes long."""
 
 import logging
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Everything but the assumptions that NaN and infinity never occur.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` with numba on first use."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    # numba names its cache files by this, and by itself only notices edits to the caller's file.
-    function.__qualname__ += f"_{_fingerprint(function):08x}"
+    # numba names its cache files by this, and by itself only notices edits to the kernel's own file.
+    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
     options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
@@ -28,21 +31,40 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
-def _fingerprint(function: Callable[..., Any]) -> int:
-    """A checksum of the function, the constants that it reads and the kernels that it calls."""
-    code = function.__code__
-    used: list[Any] = [*code.co_consts, *(function.__globals__.get(name) for name in code.co_names)]
-    numbers = [value for value in used if isinstance(value, int | float)]
-    callees = [value.py_func.__qualname__ for value in used if is_jitted(value)]
+@cache
+def _fingerprint(module: str) -> int:
+    """A checksum of all the source that a module's kernels could have compiled into them."""
+    sources: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in sources:
+            sources[name], imported = _read_module(name)
+            waiting += imported
     checked = bool(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
-    return zlib.crc32(code.co_code + repr((numbers, callees, checked)).encode())
+    return zlib.crc32(repr((sorted(sources.items()), checked)).encode())
+
+
+@cache
+def _read_module(name: str) -> tuple[str, list[str]]:
+    """A module's source, and the names of the modules that it imports from our package."""
+    spec: Any = find_spec(name)
+    source, imported = spec.loader.get_source(name) or "", []
+    for origin, members in _RELATIVE_IMPORT.findall(source):
+        other: Any = find_spec(origin, spec.parent)
+        imported.append(other.name)
+        if other.submodule_search_locations:  # from a package, the members may be modules too
+            names = (f"{other.name}.{member}" for member in re.findall(r"\w+", members))
+            imported += filter(find_spec, names)
+    return source, imported
 
 
 class _CompileNotice(event.Listener):
     announced = False
 
     def on_start(self, event: Any) -> None:
-        ours = str(event.data["dispatcher"].py_func.__module__).startswith(__package__)
+        module = str(event.data["dispatcher"].py_func.__module__)
+        ours = module.startswith("tof_grid_detector.detection.")
         if ours and not self.announced:
             self.announced = True
             logging.getLogger("tof_grid_detector").warning(
