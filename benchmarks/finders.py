@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from tof_grid_detector.detection import Board, Camera, Detector, Settings
-from tof_grid_detector.detection.arrays import Array, Floats
+from tof_grid_detector.detection.kernels.arrays import Array, Floats
 from tof_grid_detector.simulation import Shot
 
 Finder = Callable[[Shot], Floats | str]  # corners, or why there are none

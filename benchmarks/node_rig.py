@@ -21,7 +21,7 @@ from visualization_msgs.msg import MarkerArray
 
 from tof_grid_detector.detection import Board
 from tof_grid_detector.msg import GridDetection
-from tof_grid_detector.ros.driver_messages import driver_messages
+from tof_grid_detector.ros.shared.driver_messages import driver_messages
 from tof_grid_detector.simulation import Sensor, Tour, capture, sr4000
 
 _STAMP = struct.Struct("<iI")  # follows the four bytes that begin every serialised message

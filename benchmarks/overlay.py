@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from tof_grid_detector.detection import Board
-from tof_grid_detector.drawing import draw_overlay
+from tof_grid_detector.drawing.overlay import draw_overlay
 from tof_grid_detector.simulation import Sensor, Target, capture, held_board, pose_at, sr4000
 
 from .finders import detector

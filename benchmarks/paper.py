@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from tof_grid_detector.detection import Board
-from tof_grid_detector.detection.arrays import Array, Floats
-from tof_grid_detector.detection.clustering import NEITHER, cluster_by_ransac
-from tof_grid_detector.detection.paper import label_gradients
-from tof_grid_detector.detection.preprocessing import gradients_of
-from tof_grid_detector.detection.pyramid import standardise
-from tof_grid_detector.detection.quality import geometric_error, photometric_error
+from tof_grid_detector.detection.geometry.quality import geometric_error, photometric_error
+from tof_grid_detector.detection.kernels.arrays import Array, Floats
+from tof_grid_detector.detection.paper.preprocessing import gradients_of
+from tof_grid_detector.detection.paper.steps import label_gradients
+from tof_grid_detector.detection.pencils.clustering import NEITHER, cluster_by_ransac
+from tof_grid_detector.detection.search.pyramid import standardise
 from tof_grid_detector.simulation import Rigid, Scene, Sensor, Shot, Target, capture, lens, pose_at
 
 from .finders import FINDERS

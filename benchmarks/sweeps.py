@@ -6,7 +6,7 @@ from typing import Any
 
 from tof_grid_detector.detection import Board
 from tof_grid_detector.simulation import lens
-from tof_grid_detector.simulation.poses import largest_square_px
+from tof_grid_detector.simulation.holding import largest_square_px
 
 from .finders import FINDERS, OURS
 from .run import Run, number, table

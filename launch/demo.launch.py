@@ -2,23 +2,23 @@
 
 from launch import Action, LaunchDescription
 
-from tof_grid_detector.ros import launching
-from tof_grid_detector.ros.wiring import wire
+from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.wiring import wire
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launching.argument("calibrated", "have the camera publish its true intrinsics", "true"),
-        launching.argument("rate", "frames a second", "10.0"),
+        actions.argument("calibrated", "have the camera publish its true intrinsics", "true"),
+        actions.argument("rate", "frames a second", "10.0"),
     ]
-    return launching.description(arguments + launching.camera_arguments(["sensor"]), actions)
+    return actions.description(arguments + actions.camera_arguments(["sensor"]), build)
 
 
-def actions(options: launching.Options) -> list[Action]:
+def build(options: actions.Options) -> list[Action]:
     wiring = wire(options)
     simulating = wiring.board | {
         "calibrated": options["calibrated"] == "true",
-        "rate_hz": launching.number(options, "rate"),
+        "rate_hz": actions.number(options, "rate"),
     }
-    simulator = launching.node("simulator_node", wiring.namespace, simulating)
-    return [*launching.one_camera(wiring, options), simulator]
+    simulator = actions.node("simulator_node", wiring.namespace, simulating)
+    return [*actions.one_camera(wiring, options), simulator]

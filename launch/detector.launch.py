@@ -2,11 +2,11 @@
 
 from launch import LaunchDescription
 
-from tof_grid_detector.ros import launching
-from tof_grid_detector.ros.wiring import wire
+from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.wiring import wire
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launching.description(
-        launching.camera_arguments(), lambda options: launching.one_camera(wire(options), options)
+    return actions.description(
+        actions.camera_arguments(), lambda options: actions.one_camera(wire(options), options)
     )

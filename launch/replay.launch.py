@@ -2,28 +2,28 @@
 
 from launch import Action, LaunchDescription
 
-from tof_grid_detector.ros import launching
-from tof_grid_detector.ros.wiring import absolute, wire_bag
+from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.wiring import absolute, wire_bag
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launching.argument("bag", "the ROS 1 or ROS 2 bag to play", None),
-        launching.argument("rate", "speed, as a multiple of the recorded one", "1.0"),
-        launching.argument("loop", "start again at the end", "false"),
+        actions.argument("bag", "the ROS 1 or ROS 2 bag to play", None),
+        actions.argument("rate", "speed, as a multiple of the recorded one", "1.0"),
+        actions.argument("loop", "start again at the end", "false"),
     ]
-    return launching.description(arguments + launching.camera_arguments(), actions)
+    return actions.description(arguments + actions.camera_arguments(), build)
 
 
-def actions(options: launching.Options) -> list[Action]:
+def build(options: actions.Options) -> list[Action]:
     bag = absolute(options["bag"])
     wiring = wire_bag(bag, options)
     playing = {
         "bag": bag,
-        "rate": launching.number(options, "rate"),
+        "rate": actions.number(options, "rate"),
         "loop": options["loop"] == "true",
         "lockstep_topic": wiring.name("grid/detection"),
     }
-    then_stop = not launching.uses_rviz(options)
-    player = launching.node("player_node", wiring.namespace, playing, then_stop)
-    return [*launching.one_camera(wiring, options), player]
+    then_stop = not actions.uses_rviz(options)
+    player = actions.node("player_node", wiring.namespace, playing, then_stop)
+    return [*actions.one_camera(wiring, options), player]

@@ -2,34 +2,34 @@
 
 from launch import Action, LaunchDescription
 
-from tof_grid_detector.ros import launching
-from tof_grid_detector.ros.rig_plan import plan_rig
-from tof_grid_detector.ros.wiring import absolute
+from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.rig_plan import plan_rig
+from tof_grid_detector.ros.launching.wiring import absolute
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        launching.argument("rig", "the file that lists the cameras, like config/rig.yaml", None),
-        launching.argument("cameras", "those to run on this host, as in left,right; all if empty"),
-        launching.argument("record", "a folder for the bags, one for each camera"),
-        launching.argument("calibration", "the folder that `tof-grid calibrate` wrote for the rig"),
-        launching.argument("simulate", "start a simulated SR4000 for each camera", "false"),
+        actions.argument("rig", "the file that lists the cameras, like config/rig.yaml", None),
+        actions.argument("cameras", "those to run on this host, as in left,right; all if empty"),
+        actions.argument("record", "a folder for the bags, one for each camera"),
+        actions.argument("calibration", "the folder that `tof-grid calibrate` wrote for the rig"),
+        actions.argument("simulate", "start a simulated SR4000 for each camera", "false"),
     ]
-    return launching.description(arguments, actions)
+    return actions.description(arguments, build)
 
 
-def actions(options: launching.Options) -> list[Action]:
+def build(options: actions.Options) -> list[Action]:
     plan = plan_rig(
         absolute(options["rig"]), options["cameras"], options["record"], options["calibration"]
     )
-    started = launching.rviz(options, f"/{plan.name}", plan.cameras.values())
+    started = actions.rviz(options, f"/{plan.name}", plan.cameras.values())
     for index, (name, wiring) in enumerate(plan.cameras.items()):
         if name not in plan.local:
             continue
-        started.append(launching.detector(wiring))
+        started.append(actions.detector(wiring))
         if index == 0:  # on one host only
-            started += launching.transforms(f"/{plan.name}", plan.transforms)
+            started += actions.transforms(f"/{plan.name}", plan.transforms)
         if options["simulate"] == "true":
             place = {"rig.cameras": len(plan.cameras), "rig.index": index}
-            started.append(launching.node("simulator_node", wiring.namespace, wiring.board | place))
+            started.append(actions.node("simulator_node", wiring.namespace, wiring.board | place))
     return started

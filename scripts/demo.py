@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from ros_isolation import isolated_domain
 
-from tof_grid_detector.ros.wiring import CAMERA_OPTIONS, Wiring, absolute, wire, wire_bag
+from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS, Wiring, absolute, wire, wire_bag
 
 DEFAULT_FOLDER = Path("tof-grid-demo")
 SIMULATED_FRAMES = 200  # one tour of the simulator's poses

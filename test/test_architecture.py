@@ -12,17 +12,21 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "tof_grid_detector"
 SOURCES = sorted((ROOT / PACKAGE).rglob("*.py"))
+MAX_MODULES = 15
 
 # What each part may import, besides itself.
 ALLOWED = {
     "__init__": set(),
     "detection": set(),
     "simulation": {"detection"},
-    "frames": {"detection"},
-    "pipeline": {"detection", "frames"},
-    "recording": {"detection", "frames"},
+    "common": set(),
+    "bags": {"common"},
+    "frames": {"common", "bags", "detection"},
+    "ranging": {"common", "frames", "detection"},
+    "pipeline": {"frames", "ranging", "detection"},
+    "recording": {"common", "bags", "frames", "detection"},
     "drawing": {"detection", "recording"},
-    "calibration": {"detection", "frames", "recording", "drawing"},
+    "calibration": {"common", "frames", "ranging", "detection"},
 }
 ALLOWED["cli"] = set(ALLOWED)
 ALLOWED["ros"] = set(ALLOWED) - {"cli"} | {"msg"}
@@ -102,6 +106,12 @@ def test_imports_go_one_way(part):
 def test_only_the_nodes_need_more_than_pip_installs(part):
     for path in sources_of(part):
         assert outside_imports_of(path) <= {*LIBRARIES, *BROUGHT_BY_ROSBAGS}, path
+
+
+def test_each_folder_is_short_and_says_what_lives_in_it():
+    for folder in {path.parent for path in SOURCES} - {ROOT / PACKAGE}:
+        assert len(list(folder.glob("*.py"))) <= MAX_MODULES, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
 
 
 def test_detection_touches_no_file():

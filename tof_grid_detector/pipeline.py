@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
-from .detection.arrays import Array
-from .frames.camera_file import load_camera
-from .frames.camera_info import size_mismatch
+from .detection.kernels.arrays import Array
+from .frames.files.camera_file import load_camera
+from .frames.files.image_files import read_image
 from .frames.frame import Frame
-from .frames.image_files import read_image
-from .frames.range_correction import RangeCorrection
+from .frames.messages.camera_info import size_mismatch
+from .ranging.correction import RangeCorrection
 
 
 class WrongSizeError(ValueError):

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tof_grid_detector.calibration.exports import calibration_files
-from tof_grid_detector.calibration.rig_file import load_rig
-from tof_grid_detector.frames.camera_file import load_camera
+from tof_grid_detector.calibration.report.exports import calibration_files
+from tof_grid_detector.calibration.rig.rig_file import load_rig
+from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.frames.frame import Frame
-from tof_grid_detector.frames.range_correction import RangeCorrection
+from tof_grid_detector.ranging.correction import RangeCorrection
 
 STORED = Path(__file__).parents[1] / "fixtures" / "calibration_v1"
 

@@ -13,9 +13,9 @@ from driver_bags import write_ros1, write_ros2
 from driver_messages import image
 from scipy.spatial.transform import Rotation
 
-from tof_grid_detector.calibration.rig_file import load_rig
+from tof_grid_detector.calibration.rig.rig_file import load_rig
 from tof_grid_detector.cli.main import main
-from tof_grid_detector.frames.camera_file import load_camera
+from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.simulation import Sensor, Tour, capture, lens, rig, rig_scenes, sr4000
 
 OPTIONS = ["--board", "7x5", "--square", "0.06"]

@@ -18,7 +18,7 @@ import tof_grid_detector
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.cli.running import in_order
 from tof_grid_detector.detection import Board, Detection
-from tof_grid_detector.frames.range_correction import RangeCorrection
+from tof_grid_detector.ranging.correction import RangeCorrection
 from tof_grid_detector.recording.bag_writer import BagWriter
 from tof_grid_detector.simulation import driver_words, sample, sr4000
 

@@ -11,9 +11,9 @@ import pytest
 
 from tof_grid_detector.cli.json_lines import json_line
 from tof_grid_detector.cli.main import COMMANDS
+from tof_grid_detector.common import limits
 from tof_grid_detector.detection import Board, Detection, Status
 from tof_grid_detector.detection.board import MAX_CORNERS, MIN_CORNERS
-from tof_grid_detector.frames import limits
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.frames.sensors import PROFILES
 

@@ -15,7 +15,7 @@ from tof_grid_detector.detection import Board, Detector
 SUPPORT = Path(__file__).resolve().parents[1] / "support"
 ONE_KERNEL = """
 import numpy as np
-from tof_grid_detector.detection.numerics import median
+from tof_grid_detector.detection.kernels.numerics import median
 print(median(np.array([3.0, 1.0, 2.0])))
 """
 
@@ -59,14 +59,14 @@ def test_only_a_cold_start_says_that_it_is_compiling(tmp_path):
 
 
 CALLER = """
-from tof_grid_detector.detection.jit import kernel
+from tof_grid_detector.detection.kernels.jit import kernel
 from .middle import middle
 @kernel
 def caller():
     return middle()
 """
 MIDDLE = """
-from tof_grid_detector.detection.jit import kernel
+from tof_grid_detector.detection.kernels.jit import kernel
 from . import tables
 from .constants import (
     WINDOW,
@@ -110,7 +110,7 @@ def test_any_edit_or_upgrade_reaches_the_kernels_that_call_it(tmp_path):
 
 def test_the_package_imports_itself_only_in_the_way_that_the_fingerprint_follows():
     for path in Path(tof_grid_detector.detection.__file__).parent.rglob("*.py"):
-        assert not re.search(r"(?m)^\s*(from|import) tof_grid|^\s+from \.", path.read_text()), path
+        assert not re.search(r"(?m)^ *(from|import) tof_grid|^ +from \.", path.read_text()), path
 
 
 def test_kernels_work_where_no_cache_can_be_written():

@@ -7,14 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from tof_grid_detector.detection import Board, hough, numerics, patch, sweep
-from tof_grid_detector.detection.cloud import rays_from_cloud
-from tof_grid_detector.detection.homography import fit_homography
-from tof_grid_detector.detection.local_coordinates import intersect, pencil_points
-from tof_grid_detector.detection.pose import solve_pose
-from tof_grid_detector.detection.quality import pencils_through, photometric_error
-from tof_grid_detector.detection.saddles import saddle_response
-from tof_grid_detector.detection.smoothing import smooth
+from tof_grid_detector.detection import Board
+from tof_grid_detector.detection.geometry.cloud_rays import rays_from_cloud
+from tof_grid_detector.detection.geometry.pose import solve_pose
+from tof_grid_detector.detection.geometry.quality import pencils_through, photometric_error
+from tof_grid_detector.detection.kernels import numerics
+from tof_grid_detector.detection.kernels.homography import fit_homography
+from tof_grid_detector.detection.pencils import hough, sweep
+from tof_grid_detector.detection.pencils.local_coordinates import intersect, pencil_points
+from tof_grid_detector.detection.search import patch
+from tof_grid_detector.detection.search.saddles import saddle_response
+from tof_grid_detector.detection.search.smoothing import smooth
 
 seeds = st.integers(0, 10_000)
 

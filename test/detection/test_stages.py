@@ -4,20 +4,33 @@ import numpy as np
 import pytest
 from drawn_boards import SHAPE, draw, farthest, pixels_of, placement
 
-from tof_grid_detector.detection import Board, preprocessing, rim, subpixel, sweep
-from tof_grid_detector.detection.clustering import NEITHER, cluster_by_pca, cluster_by_ransac
-from tof_grid_detector.detection.decision import is_corrupted, is_displaced
-from tof_grid_detector.detection.extent import bounds, placements
-from tof_grid_detector.detection.ghosting import ghosting
-from tof_grid_detector.detection.grid_model import GridModel
-from tof_grid_detector.detection.grid_search import find_vertices
-from tof_grid_detector.detection.lattice import Box, lattice_of, trace_lattice
-from tof_grid_detector.detection.local_coordinates import dark_centroid
-from tof_grid_detector.detection.plane import fit_plane
-from tof_grid_detector.detection.pyramid import Pyramid, change_level, saturation_level, standardise
-from tof_grid_detector.detection.regions import find_regions
-from tof_grid_detector.detection.saddles import find_saddles
-from tof_grid_detector.detection.smoothing import smooth
+from tof_grid_detector.detection import Board
+from tof_grid_detector.detection.acceptance import rim
+from tof_grid_detector.detection.acceptance.extent import bounds, placements
+from tof_grid_detector.detection.acceptance.ghosting import ghosting
+from tof_grid_detector.detection.geometry.plane import fit_plane
+from tof_grid_detector.detection.paper import preprocessing
+from tof_grid_detector.detection.paper.decision import is_corrupted, is_displaced
+from tof_grid_detector.detection.pencils import sweep
+from tof_grid_detector.detection.pencils.clustering import (
+    NEITHER,
+    cluster_by_pca,
+    cluster_by_ransac,
+)
+from tof_grid_detector.detection.pencils.local_coordinates import dark_centroid
+from tof_grid_detector.detection.search import subpixel
+from tof_grid_detector.detection.search.grid_model import GridModel
+from tof_grid_detector.detection.search.lattice import Box, lattice_of, trace_lattice
+from tof_grid_detector.detection.search.pyramid import (
+    Pyramid,
+    change_level,
+    saturation_level,
+    standardise,
+)
+from tof_grid_detector.detection.search.regions import find_regions
+from tof_grid_detector.detection.search.saddles import find_saddles
+from tof_grid_detector.detection.search.smoothing import smooth
+from tof_grid_detector.detection.search.vertices import find_vertices
 from tof_grid_detector.simulation import sample, sr4000
 
 SLANTED = placement(perspective=(0.03, 0.02))

@@ -8,9 +8,9 @@ import pytest
 from driver_bags import write_mcap, write_ros1, write_ros2
 from driver_messages import STORE, image
 
+from tof_grid_detector.bags import unpacking
 from tof_grid_detector.detection import Board, Camera
 from tof_grid_detector.frames import bag as bag_module
-from tof_grid_detector.frames import unpacking
 from tof_grid_detector.frames.bag import Bag
 from tof_grid_detector.frames.bag_description import METADATA_NAME, BagDescription, RecordedCamera
 from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile

@@ -15,15 +15,15 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.frames.camera_file import load_camera
-from tof_grid_detector.frames.cloud import decode_cloud
-from tof_grid_detector.frames.dat_file import parse_dat
-from tof_grid_detector.frames.image_files import read_image
-from tof_grid_detector.frames.image_formats import decode_image_bytes
+from tof_grid_detector.frames.files.camera_file import load_camera
+from tof_grid_detector.frames.files.dat_file import parse_dat
+from tof_grid_detector.frames.files.image_files import read_image
+from tof_grid_detector.frames.files.image_formats import decode_image_bytes
 from tof_grid_detector.frames.input_options import InputOptions
-from tof_grid_detector.frames.inputs import open_inputs
-from tof_grid_detector.frames.raw_image import decode_raw_image
-from tof_grid_detector.frames.rvl import decode_rvl
+from tof_grid_detector.frames.messages.point_cloud import decode_cloud
+from tof_grid_detector.frames.messages.raw_image import decode_raw_image
+from tof_grid_detector.frames.messages.rvl import decode_rvl
+from tof_grid_detector.frames.opening import open_inputs
 
 PIXELS = np.random.default_rng(0).integers(0, 4, (6, 8)).astype(np.uint16) * 20_000
 COUNTS = st.integers(0, 40) | st.integers(0, 2**32 - 1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tof_grid_detector.frames.board_text import parse_board_size, parse_square
+from tof_grid_detector.common.board_text import parse_board_size, parse_square
 from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
 
 

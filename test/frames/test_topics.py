@@ -8,7 +8,7 @@ from driver_messages import camera_info, cloud, compressed, encoded, image
 
 from tof_grid_detector.frames.bag import Bag
 from tof_grid_detector.frames.input_options import InputOptions
-from tof_grid_detector.frames.inputs import open_inputs
+from tof_grid_detector.frames.opening import open_inputs
 from tof_grid_detector.frames.topics import choose_cameras
 
 WORDS = np.full((4, 4), 1000, np.uint16)

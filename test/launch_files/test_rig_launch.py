@@ -7,7 +7,7 @@ import launch_testing
 from live_bags import read_bag
 from live_ros import stamp_ns
 
-from tof_grid_detector.calibration.rig_file import RigMember, rig_yaml
+from tof_grid_detector.calibration.rig.rig_file import RigMember, rig_yaml
 
 # YAML parsers are apt to read these frames as a truth value and a number.
 LEFT = RigMember("left", "y", (0, 0, 0), (0, 0, 0, 1))

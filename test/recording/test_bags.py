@@ -30,7 +30,7 @@ from recorded_boards import (
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.frames.input_options import InputOptions
-from tof_grid_detector.frames.inputs import open_inputs
+from tof_grid_detector.frames.opening import open_inputs
 from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
 from tof_grid_detector.recording.recorder import Recorder
 from tof_grid_detector.simulation import sample

@@ -8,7 +8,7 @@ from recorded_boards import BOARD, CAMERA, found, held
 
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.recording.coverage import ENOUGH_BOARDS, Coverage
-from tof_grid_detector.recording.view import View
+from tof_grid_detector.recording.placement import View
 from tof_grid_detector.simulation import Rigid
 
 RAYS = CAMERA.rays(np.indices((176, 144)).T.reshape(-1, 2)).reshape(144, 176, 3)

@@ -10,7 +10,7 @@ import pytest
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.detection import Board
 from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.recording.message import DETECTION_TYPE
+from tof_grid_detector.recording.detection_message import DETECTION_TYPE
 from tof_grid_detector.recording.repair import repair
 from tof_grid_detector.recording.serialising import _typestore
 

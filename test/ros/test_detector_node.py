@@ -12,7 +12,7 @@ from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tof_grid_detector.ros.configuration import DETECTOR_SPECS
+from tof_grid_detector.ros.detector.configuration import DETECTOR_SPECS
 
 pytestmark = pytest.mark.ros
 

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from tof_grid_detector.detection import Status
-from tof_grid_detector.ros.configuration import DETECTOR_SPECS
-from tof_grid_detector.ros.wiring import CAMERA_OPTIONS
+from tof_grid_detector.ros.detector.configuration import DETECTOR_SPECS
+from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
 
 ROOT = Path(__file__).parents[2]
 

@@ -10,12 +10,12 @@ from tof_grid_detector.simulation import (
     NEGATIVES,
     POSITIVES,
     Sensor,
-    draw,
     lens,
     random_pose,
     sample,
     sr4000,
 )
+from tof_grid_detector.simulation.families import draw
 from tof_grid_detector.simulation.lenses import ray_table
 from tof_grid_detector.simulation.raycast import cast
 

@@ -5,7 +5,7 @@ from calibration_views import BOARD
 from driver_bags import write_ros1
 from driver_messages import image
 
-from tof_grid_detector.frames.camera_file import load_camera
+from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.pipeline import Pipeline
 from tof_grid_detector.simulation import (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tof_grid_detector.calibration.calibrate import calibrate
-from tof_grid_detector.calibration.selection import Selection
+from tof_grid_detector.calibration.varied_subset import Selection
 from tof_grid_detector.calibration.views import View, corner_orders, view_of
 from tof_grid_detector.detection import Board, Detection, Status
 from tof_grid_detector.frames.frame import Frame

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from tof_grid_detector.detection import Board, Camera, Detector, Settings
-from tof_grid_detector.detection.jit import kernel
+from tof_grid_detector.detection.kernels.jit import kernel
 
 ODD_VALUES = [np.nan, np.inf, -np.inf, 0, 1e300, -1e300, 1e-300]
 CAMERAS = [

@@ -16,7 +16,7 @@ from tof_grid_detector import detection
 from tof_grid_detector.cli.json_lines import json_line
 from tof_grid_detector.cli.main import COMMANDS
 from tof_grid_detector.frames.frame import Frame
-from tof_grid_detector.ros.wiring import CAMERA_OPTIONS
+from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
 from tof_grid_detector.simulation import sample
 
 ROOT = Path(__file__).resolve().parents[2]

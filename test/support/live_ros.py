@@ -22,8 +22,8 @@ from std_srvs.srv import SetBool, Trigger
 
 from tof_grid_detector.detection import Board
 from tof_grid_detector.msg import GridDetection
-from tof_grid_detector.ros.driver_messages import driver_messages
-from tof_grid_detector.ros.messages import time_message
+from tof_grid_detector.ros.shared.driver_messages import driver_messages
+from tof_grid_detector.ros.shared.messages import time_message
 from tof_grid_detector.simulation import sample
 
 BOARD = Board(7, 5, 0.06)

@@ -7,8 +7,8 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from tof_grid_detector.detection import Board, Detection, Pencils, Plane, Pose, Status
-from tof_grid_detector.frames.decoding import decode_frame
 from tof_grid_detector.frames.frame import SourceMessage
+from tof_grid_detector.frames.messages.decoding import decode_frame
 from tof_grid_detector.frames.sensors import sensor_profile
 from tof_grid_detector.recording.recorder import Recorder
 from tof_grid_detector.recording.serialising import message_class

@@ -5,14 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..detection import Camera
-from .bundle import Adjustment, Bundle
-from .intrinsics import Intrinsics, fit_intrinsics, lens_sigmas, noise_px, posed, with_usual_terms
-from .links import Sighting
-from .range_error import NoRangeError, RangeFit, fit_range_error
-from .result import Calibration, CameraCalibration, Placement, ViewFit, rms_px
-from .rig import WELL_SHARED_VIEWS, adjust_rig
-from .selection import Selection
-from .sufficiency import doubts, focal_share
+from .calibrated import Calibration, CameraCalibration, Placement, ViewFit, rms_px
+from .rig.adjustment import WELL_SHARED_VIEWS, adjust_rig
+from .rig.links import Sighting
+from .solve.bundle import Adjustment, Bundle
+from .solve.intrinsics import (
+    Intrinsics,
+    fit_intrinsics,
+    lens_sigmas,
+    noise_px,
+    posed,
+    with_usual_terms,
+)
+from .solve.range_error import NoRangeError, RangeFit, fit_range_error
+from .solve.sufficiency import doubts, focal_share
+from .varied_subset import Selection
 from .views import View
 
 _OUTLIER = "left out: fits far worse than the others"

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ..detection import Board, Detection
-from ..detection.arrays import Array, Floats, Mask
+from ..detection.kernels.arrays import Array, Floats, Mask
 from ..frames.frame import Frame
-from ..frames.range_correction import amplitude_counts
+from ..ranging.correction import amplitude_counts
 
 _THUMBNAIL_PX = 256
 _CONSECUTIVE_NS = 300_000_000

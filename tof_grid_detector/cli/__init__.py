@@ -1,0 +1,1 @@
+"""`tof-grid`: each command parses its flags, calls the other parts, and prints."""

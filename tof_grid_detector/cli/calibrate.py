@@ -12,14 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..calibration.calibrate import calibrate
-from ..calibration.exports import calibration_files
-from ..calibration.lens import COEFFICIENTS
-from ..calibration.matching import frame_number_ns, moments
-from ..calibration.output_folder import REPORT, check_folder, write_folder
-from ..calibration.result import Calibration
-from ..calibration.selection import Selection
+from ..calibration.calibrated import Calibration
+from ..calibration.report.exports import calibration_files
+from ..calibration.report.output_folder import REPORT, check_folder, write_folder
+from ..calibration.report.summary_lines import describe
+from ..calibration.rig.matching import frame_number_ns, moments
+from ..calibration.solve.lens import COEFFICIENTS
+from ..calibration.varied_subset import Selection
 from ..calibration.views import View, view_of
-from ..calibration.wording import describe
 from ..detection import Detection
 from ..frames.frame import Frame
 from .calibrate_cameras import NamedCamera, group_cameras

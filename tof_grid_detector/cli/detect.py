@@ -12,9 +12,9 @@ from pathlib import Path
 import cv2
 
 from ..detection import Detection
-from ..drawing import draw_overlay
+from ..drawing.overlay import draw_overlay
+from ..frames.files.image_files import IMAGE_SUFFIXES
 from ..frames.frame import Frame
-from ..frames.image_files import IMAGE_SUFFIXES
 from ..recording.recorder import KEEP_CHOICES, Recorder
 from .json_lines import json_line
 from .options import Source, add_input_arguments, open_sources

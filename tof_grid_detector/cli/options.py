@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..common.board_text import parse_board_size, parse_square
 from ..detection import Board, Settings
-from ..frames.board_text import parse_board_size, parse_square
 from ..frames.input_options import CameraInput, InputOptions
-from ..frames.inputs import open_inputs
+from ..frames.opening import open_inputs
 from ..frames.sensors import PROFILES, SensorOverrides
 from ..pipeline import Pipeline
 

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 from ..detection import Detection
-from ..frames.distance_check import DistanceCheck
 from ..frames.frame import Frame
 from ..frames.input_options import Loader
 from ..pipeline import Pipeline, WrongSizeError
+from ..ranging.distance_check import DistanceCheck
 from .options import Source
 from .terminal import Reporter
 

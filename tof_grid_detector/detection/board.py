@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from .arrays import Floats
+from .kernels.arrays import Floats
 
 MIN_CORNERS = 3
 MAX_CORNERS = 40

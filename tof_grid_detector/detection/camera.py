@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .kernels.arrays import Floats
 
 _COEFFICIENT_COUNTS = {
     "plumb_bob": (4, 5),

@@ -8,22 +8,23 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import auto, paper
-from .arrays import Array, Floats, Mask
-from .blank import shows_blank_sheet
+from .acceptance.blank import shows_blank_sheet
+from .acceptance.glare import outside_glare
 from .board import Board
 from .camera import Camera
-from .description import Ranging, describe
-from .glare import outside_glare
-from .inputs import checked_image, checked_like, valid
-from .numerics import median
-from .outcome import Grid, Miss
-from .preprocessing import differs_from, estimate_depth_window, within_window
-from .pyramid import MIN_SIDE_PX, Pyramid, standardise
-from .quality import pencils_through
+from .checks import checked_image, checked_like, valid
+from .geometry.placing import Ranging, describe
+from .geometry.quality import pencils_through
+from .kernels.arrays import Array, Floats, Mask
+from .kernels.numerics import median
+from .kernels.timing import stage
+from .paper import steps as paper
+from .paper.preprocessing import differs_from, estimate_depth_window, within_window
 from .result import Detection, Status
+from .search import candidates as auto
+from .search.pyramid import MIN_SIDE_PX, Pyramid, standardise
 from .settings import Settings
-from .timing import stage
+from .verdict import Grid, Miss
 
 _NO_SIGNAL = f"the image is constant, invalid, or under {MIN_SIDE_PX} pixels a side"
 _BLANK = (

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from .arrays import Floats, Mask
+from .kernels.arrays import Floats, Mask
 
 
 class Status(str, Enum):

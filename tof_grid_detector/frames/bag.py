@@ -9,16 +9,16 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..bags.mcap_file import MCAP_MAGIC, McapFile
+from ..bags.ros1_file import ROS1_MAGIC, Ros1File
+from ..bags.sqlite_file import SQLITE_MAGIC, SqliteFile
+from ..bags.storage import BagFile, BagMessage, in_time_order
+from ..bags.unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
+from ..common.limits import MAX_RECORD_BYTES, MAX_UNPACK_RATIO
+from ..common.natural_order import natural_key
+from ..common.text_files import read_yaml
 from .bag_description import METADATA_NAME, BagDescription, DamagedDescriptionError
-from .bag_file import BagFile, BagMessage, in_time_order
 from .frame import SourceMessage
-from .limits import MAX_RECORD_BYTES, MAX_UNPACK_RATIO
-from .mcap_file import MCAP_MAGIC, McapFile
-from .natural_order import natural_key
-from .ros1_file import ROS1_MAGIC, Ros1File
-from .sqlite_file import SQLITE_MAGIC, SqliteFile
-from .text_files import read_yaml
-from .unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from .bag import Bag
-from .decoding import decode_frame
 from .frame import Frame
 from .input_options import CameraInput, InputOptions, Loader, Report
+from .messages.decoding import decode_frame
 from .pairing import MessageSet, Pairer
 from .topics import CameraTopics, choose_cameras
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..detection import Camera
-from ..detection.arrays import Array, Floats
+from ..detection.kernels.arrays import Array, Floats
 
 
 @dataclass(frozen=True, eq=False)

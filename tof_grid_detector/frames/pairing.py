@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from ..common.limits import MAX_RECORD_BYTES
 from .frame import SourceMessage, stamp_ns
-from .limits import MAX_RECORD_BYTES
 
 MessageSet = dict[str, SourceMessage]
 

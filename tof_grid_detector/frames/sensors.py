@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.arrays import Array, Floats
+from ..detection.kernels.arrays import Array, Floats
 
 _RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
 _MAX_WORD = 65535

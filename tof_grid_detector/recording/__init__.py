@@ -1,0 +1,1 @@
+"""Which boards to keep, what they cover, and writing them to a bag."""

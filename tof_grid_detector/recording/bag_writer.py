@@ -8,10 +8,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+from ..bags.mcap_records import Channel, Message
+from ..bags.mcap_writer import Contents, McapWriter
+from ..bags.metadata import bag_information, embed_information, write_metadata_file
 from ..frames.bag_description import METADATA_NAME
-from .bag_metadata import bag_information, embed_information, write_metadata_file
-from .mcap_records import Channel, Message
-from .mcap_writer import Contents, McapWriter
 
 MAX_UNDO = 200
 _MADE_UP_STEP_NS = 100_000_000

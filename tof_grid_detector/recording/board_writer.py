@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..detection import Board, Camera, Detection
-from ..detection.arrays import Array
+from ..detection.kernels.arrays import Array
 from ..frames.bag_description import BagDescription, RecordedCamera
 from ..frames.frame import Frame, SourceMessage
 from ..frames.sensors import SensorOverrides, sensor_profile
 from .bag_writer import BagWriter
-from .message import DETECTION_TYPE, detection_message, header_message
+from .detection_message import DETECTION_TYPE, detection_message, header_message
 from .serialising import message_class, serialised
 
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.

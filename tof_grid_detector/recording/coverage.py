@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..detection import Pose
-from ..detection.arrays import Array, Floats, Mask
-from .view import View
+from ..detection.kernels.arrays import Array, Floats, Mask
+from .placement import View
 
 ENOUGH_BOARDS = 15
 _CELL_ROWS, _CELL_COLUMNS = 6, 9

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detection import Board
-from ..detection.arrays import Floats
+from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
 
 _STILL_SQUARES_PER_S = 0.3

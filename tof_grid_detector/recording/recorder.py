@@ -17,8 +17,8 @@ from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
 from .bag_writer import MAX_UNDO, BagWriter
 from .coverage import Coverage, KeptView, Progress
-from .selection import SAME_MOMENT_NS, Selector, Sighting
-from .view import View
+from .keeping import SAME_MOMENT_NS, Selector, Sighting
+from .placement import View
 
 if TYPE_CHECKING:
     from .board_writer import BoardWriter

@@ -15,19 +15,19 @@ from pathlib import Path
 
 from rosbags.rosbag2 import Reader
 
-from ..frames.bag_description import METADATA_NAME
-from ..frames.mcap_file import MCAP_MAGIC, Fields, whole_records
-from ..frames.unpacking import ZSTD_MAGIC
-from .bag_metadata import (
+from ..bags.mcap_file import MCAP_MAGIC, Fields, whole_records
+from ..bags.mcap_records import Channel, Message, Op, Schema
+from ..bags.mcap_writer import Contents, McapWriter, claim
+from ..bags.metadata import (
     EMBEDDED_NAME,
     METADATA_FILE,
     bag_information,
     embed_information,
     write_metadata_file,
 )
-from .mcap_records import Channel, Message, Op, Schema
-from .mcap_writer import Contents, McapWriter, claim
-from .message import DETECTION_TYPE
+from ..bags.unpacking import ZSTD_MAGIC
+from ..frames.bag_description import METADATA_NAME
+from .detection_message import DETECTION_TYPE
 
 _CHUNK_BYTES = 1 << 20
 _LEFT_OUT = "has damaged records, which were left out"

@@ -9,9 +9,9 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from ..bags.mcap_records import Channel, Schema
+from ..bags.metadata import HASH_KEY, OFFERED_QOS, QOS_KEY
 from ..frames.frame import SourceMessage
-from .bag_metadata import HASH_KEY, OFFERED_QOS, QOS_KEY
-from .mcap_records import Channel, Schema
 
 _SEPARATOR = "=" * 80 + "\nMSG: "
 

@@ -3,18 +3,18 @@
 import sys
 from typing import cast
 
-from ..frames.decoding import decode_frame
+from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
-from ..recording.message import detection_message
-from .backlog import Backlog
-from .configuration import DETECTOR_SPECS, STATED_IN_BAG, Configuration
-from .display import Display, Picture
-from .health import Health
-from .inputs import Inputs, Received
-from .messages import DETECTION, message_class
-from .parameters import Parameters, Values
-from .process import ProgramNode, cause, forward_library_log, run_node, start_thread
-from .recording_control import RecordingControl
+from ..recording.detection_message import detection_message
+from .detector.configuration import DETECTOR_SPECS, STATED_IN_BAG, Configuration
+from .detector.display import Display, Picture
+from .detector.health import Health
+from .detector.recording_control import RecordingControl
+from .detector.subscriptions import Inputs, Received
+from .shared.backlog import Backlog
+from .shared.messages import DETECTION, message_class
+from .shared.parameters import Parameters, Values
+from .shared.process import ProgramNode, cause, forward_library_log, run_node, start_thread
 
 _MAX_BACKLOG = 32
 

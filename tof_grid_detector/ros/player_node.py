@@ -8,11 +8,11 @@ from typing import Any
 
 from ..frames.bag import Bag
 from ..frames.topics import find_cameras
-from .feeding import FEEDING_SPECS, QUEUE_DEPTH, Feeder
-from .messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, checked_topic, message_class
-from .parameters import Parameters
-from .process import ProgramNode, run_node
-from .specs import Spec
+from .shared.messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, checked_topic, message_class
+from .shared.pacing import FEEDING_SPECS, QUEUE_DEPTH, Feeder
+from .shared.parameters import Parameters
+from .shared.process import ProgramNode, run_node
+from .shared.specs import Spec
 
 PLAYER_SPECS = (
     Spec("bag", "", "the ROS 1 or ROS 2 bag to play"),

@@ -10,12 +10,12 @@ from std_msgs.msg import Header
 
 from ..detection import Board
 from ..simulation import Scene, Sensor, Tour, capture, rig, rig_scenes, sr4000
-from .driver_messages import driver_messages
-from .feeding import FEEDING_SPECS, QUEUE_DEPTH, Feeder
-from .messages import time_message
-from .parameters import Parameters
-from .process import ProgramNode, forward_library_log, run_node
-from .specs import BOARD_SPECS, Spec, board_from
+from .shared.driver_messages import driver_messages
+from .shared.messages import time_message
+from .shared.pacing import FEEDING_SPECS, QUEUE_DEPTH, Feeder
+from .shared.parameters import Parameters
+from .shared.process import ProgramNode, forward_library_log, run_node
+from .shared.specs import BOARD_SPECS, Spec, board_from
 
 SIMULATOR_SPECS = (
     *BOARD_SPECS,

@@ -8,11 +8,11 @@ from typing import Any
 from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ..calibration.rig_file import load_rig
-from .messages import DETECTION, message_class, tf_frame
-from .parameters import Parameters
-from .process import ProgramNode, run_node
-from .specs import Spec
+from ..calibration.rig.rig_file import load_rig
+from .shared.messages import DETECTION, message_class, tf_frame
+from .shared.parameters import Parameters
+from .shared.process import ProgramNode, run_node
+from .shared.specs import Spec
 
 TRANSFORMS_SPECS = (
     Spec("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),

@@ -1,10 +1,10 @@
 """A seeded time-of-flight camera with exact ground truth, for the demo, tests and benchmarks."""
 
+from ..detection.geometry.rigid import Rigid
 from .driver import DriverWords, driver_words
-from .families import NEGATIVES, POSITIVES, sample
+from .families.sampling import NEGATIVES, POSITIVES, sample
+from .holding import pose_at, random_pose
 from .lenses import lens, sr4000
-from .poses import pose_at, random_pose
-from .rigid import Rigid
 from .rigs import rig, rig_scenes
 from .scene import Scene, Target
 from .scenery import held_board

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ..detection import Camera
-from ..detection.arrays import Array, Floats
+from ..detection.kernels.arrays import Array, Floats
 from .lenses import image_size, ray_table
 from .raycast import cast
 from .scene import WHITE, Scene

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..detection import Camera
-from ..detection.arrays import Floats
+from ..detection.kernels.arrays import Floats
 
 
 def sr4000() -> Camera:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.arrays import Array, Floats
-from ..detection.jit import kernel
-from .rigid import Rigid
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Array, Floats
+from ..detection.kernels.jit import kernel
 from .scene import CHEQUER, INVERTED_CHEQUER, PLAIN, STRIPES, TILES, Surface
 
 Footprint = tuple[float, float, float]  # in cells: its centre, and its change along x and y

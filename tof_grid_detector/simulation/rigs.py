@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..detection import Board
-from .poses import in_view, largest_square_px, random_pose
-from .rigid import Rigid
+from ..detection.geometry.rigid import Rigid
+from .holding import in_view, largest_square_px, random_pose
 from .scene import Scene, Target
 from .scenery import held_board
 from .sensor import Sensor

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..detection import Board
-from ..detection.arrays import Floats
-from .rigid import Rigid
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Floats
 
 PLAIN, CHEQUER, INVERTED_CHEQUER, STRIPES, TILES = range(5)
 WHITE = 0.85  # the albedo of paper, which the exposure is set for

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..detection.arrays import Floats
-from .rigid import Rigid
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Floats
 from .scene import CHEQUER, PLAIN, STRIPES, TILES, Scene, Surface, Target
 
 _SKIN = 0.55

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..detection import Camera
-from ..detection.arrays import Floats
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Floats
 from .lenses import image_size
-from .rigid import Rigid
 
 KINDS = ("tof", "thermal", "colour")
 

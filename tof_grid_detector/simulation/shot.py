@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from ..detection import Board, Camera
-from ..detection.arrays import Array, Floats
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Array, Floats
+from .holding import clearance_px, faces_camera
 from .imaging import colour_image, thermal_image, tof_images
-from .poses import clearance_px, faces_camera
-from .rigid import Rigid
 from .scene import CHEQUER, INVERTED_CHEQUER, Scene
 from .sensor import Sensor
 

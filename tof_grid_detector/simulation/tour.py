@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..detection import Board, Camera
+from ..detection.geometry.rigid import Rigid
+from .holding import largest_square_px, random_pose
 from .lenses import image_size
-from .poses import largest_square_px, random_pose
-from .rigid import Rigid
 from .scene import Scene, Target, board_centre_m
 from .scenery import outline, person, room
 

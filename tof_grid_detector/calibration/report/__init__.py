@@ -1,0 +1,1 @@
+"""A calibration written out: files for other programs, and a page and a summary for people."""

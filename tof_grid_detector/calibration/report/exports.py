@@ -1,0 +1,140 @@
+"""A calibration as the files that other programs read."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import yaml
+from scipy.spatial.transform import Rotation
+
+from ...detection.kernels.arrays import Floats
+from ..calibrated import Calibration, CameraCalibration
+from ..rig.rig_file import RigMember, rig_yaml
+from ..solve.range_error import RangeFit
+from .output_folder import CAMERA, CORNERS, RANGE_CORRECTION, REPORT, RIG, SUMMARY
+from .page import report_html
+
+SUMMARY_VERSION = 1
+
+
+def calibration_files(calibration: Calibration) -> dict[str, str]:
+    """The text of every file, by its path within the output folder."""
+    files = {}
+    for camera in calibration.cameras:
+        folder = f"{camera.name}/" if calibration.is_rig else ""
+        files[folder + CAMERA] = _camera_yaml(camera)
+        if camera.range_fit:
+            files[folder + RANGE_CORRECTION] = camera.range_fit.correction.to_yaml()
+    if calibration.is_rig:
+        files[RIG] = rig_yaml(_rig_members(calibration))
+    files[CORNERS] = _corners_vnl(calibration)
+    files[SUMMARY] = _summary_json(calibration)
+    files[REPORT] = report_html(calibration)
+    return files
+
+
+def _camera_yaml(camera: CameraCalibration) -> str:
+    def matrix(values: Floats) -> dict[str, Any]:
+        rows, cols = values.shape
+        return {"rows": rows, "cols": cols, "data": values.round(10).ravel().tolist()}
+
+    solved = camera.lens.camera
+    fields = {
+        "image_width": camera.lens.size[0],
+        "image_height": camera.lens.size[1],
+        "camera_name": camera.name,
+        "camera_matrix": matrix(solved.K),
+        "distortion_model": solved.model,
+        "distortion_coefficients": matrix(solved.D[None]),
+        "rectification_matrix": matrix(np.eye(3)),
+        "projection_matrix": matrix(solved.K @ np.eye(3, 4)),
+    }
+    return yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, width=1000)
+
+
+def _rig_members(calibration: Calibration) -> list[RigMember]:
+    frames = [camera.views[0].view.frame_id.lstrip("/") for camera in calibration.cameras]
+    if not all(frames) or len(set(frames)) < len(frames):
+        frames = [camera.name for camera in calibration.cameras]
+    members = []
+    for camera, frame in zip(calibration.cameras, frames, strict=True):
+        assert camera.placement is not None
+        pose = camera.placement.pose
+        quaternion = Rotation.from_matrix(pose[:3, :3]).as_quat()
+        quaternion *= math.copysign(1, quaternion[3])
+        members.append(
+            RigMember(camera.name, frame, tuple(pose[:3, 3].tolist()), tuple(quaternion.tolist()))
+        )
+    return members
+
+
+def _corners_vnl(calibration: Calibration) -> str:
+    """The used views, for mrcal. Views that share a pose share a number and a corner order."""
+    lines = ["# filename x y level"]
+    for camera in calibration.cameras:
+        for fit in camera.used:
+            image = f"{camera.name}/{fit.pose_number:05d}.png"
+            for (x, y), measured in zip(fit.view.corners, fit.view.measured, strict=True):
+                lines.append(f"{image} {x:.4f} {y:.4f} {0 if measured else '-'}")
+    return "\n".join(lines) + "\n"
+
+
+def _summary_json(calibration: Calibration) -> str:
+    board = calibration.board
+    summary = {
+        "format": "tof_grid_detector/calibration",
+        "version": SUMMARY_VERSION,
+        "board": {"cols": board.cols, "rows": board.rows, "square_m": board.square_m},
+        "warnings": calibration.warnings,
+        "cameras": [_camera_summary(camera) for camera in calibration.cameras],
+    }
+    return json.dumps(summary, indent=1, allow_nan=False) + "\n"
+
+
+def _camera_summary(camera: CameraCalibration) -> dict[str, Any]:
+    placement = camera.placement
+    return {
+        "name": camera.name,
+        "width": camera.lens.size[0],
+        "height": camera.lens.size[1],
+        "distortion_model": camera.lens.model,
+        "parameters": {
+            term: {"value": value, "sigma": sigma}
+            for term, (value, sigma) in camera.parameters.items()
+        },
+        "residual_px": camera.residual_px,
+        "boards_found": camera.boards_found,
+        "views_used": len(camera.used),
+        "range": camera.range_fit and _range_summary(camera.range_fit),
+        "rig": placement
+        and {
+            "sigma_degrees": placement.sigma_degrees,
+            "sigma_m": placement.sigma_m,
+            "shared_views": placement.shared_views,
+        },
+        "views": [
+            {
+                "name": fit.view.name,
+                "residual_px": fit.error_px,
+                "used": fit.used,
+                "reason": fit.note,
+                "pose_number": fit.pose_number,
+            }
+            for fit in camera.views
+        ],
+    }
+
+
+def _range_summary(fit: RangeFit) -> dict[str, float | None]:
+    black = fit.black_minus_white_m
+    return {
+        "offset_m": fit.correction.offset_m,
+        "offset_sigma_m": fit.offset_sigma_m,
+        "wiggle_m": fit.wiggle_m,
+        "black_minus_white_m": black if math.isfinite(black) else None,
+        "near_m": float(fit.correction.measured_m[0]),
+        "far_m": float(fit.correction.measured_m[-1]),
+        "rms_before_m": fit.rms_m(fit.samples.error_m),
+        "rms_after_m": fit.rms_m(fit.held_out_m),
+    }

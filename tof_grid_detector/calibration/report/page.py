@@ -1,0 +1,113 @@
+"""report.html: one file with no scripts and no links out, to judge a calibration by."""
+
+import base64
+from html import escape
+
+import numpy as np
+
+from ...detection import Board
+from ..calibrated import Calibration, CameraCalibration, ViewFit
+from ..solve.transforms import board_centres
+from .charts import charts
+from .plot import Plot, dots_path, span, strokes_path
+from .summary_lines import describe
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
+  max-width: 1340px; margin: 0 auto; padding: 8px 24px 40px; overflow-wrap: anywhere }
+h2 { border-top: 1px solid #ccd3dc; padding-top: 18px; margin-top: 32px }
+h3 { font-size: 15px; margin: 12px 0 4px }
+th { text-align: left; vertical-align: top; padding: 2px 20px 2px 0; white-space: nowrap }
+figure { margin: 0 } figcaption, .hint { font-size: 13px; color: #4a5565 }
+figure > svg { display: block; width: 100% }
+.warning { background: #fff4dc; border-left: 4px solid #d98a00; padding: 8px 12px }
+.charts, .views { display: grid; gap: 14px; margin-top: 14px }
+.charts { grid-template-columns: repeat(auto-fill, minmax(min(380px, 100%), 1fr)) }
+.views { grid-template-columns: repeat(auto-fill, minmax(200px, 1fr)) }
+.left-out > svg { outline: 3px solid #d1242f } .left-out figcaption { color: #d1242f }
+text { font-size: 12px; text-anchor: middle; fill: #4a5565 } text.y { text-anchor: end }
+.grid { stroke: #e8ecf1 } .frame { fill: none; stroke: #98a2b0 }
+.dots, .line { fill: none; stroke: currentColor; stroke-linecap: round }
+.views path { vector-effect: non-scaling-stroke }
+.dots { stroke-width: 6 } .small { stroke-width: 2.5 } .line { stroke-width: 1.2 }
+.main { color: #1769c4 } .dark { color: #333 } .bad { color: #d1242f } .faint { color: #c5d5e8 }
+.curve { color: #e07b00; stroke-width: 2.2 } .corner { color: #19e06e } .miss { color: #ff3df0 }
+"""
+
+
+def report_html(calibration: Calibration) -> str:
+    board = calibration.board
+    title = "Calibration of " + ", ".join(camera.name for camera in calibration.cameras)
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{escape(title)}</h1>",
+        f"<p>A board of {board.cols}x{board.rows} inner corners, {1e3 * board.square_m:g} mm "
+        "apart. Each ± is one standard error.</p>",
+        *(f'<p class="warning">Warning: {escape(text)}.</p>' for text in calibration.warnings),
+    ]
+    if calibration.is_rig:
+        parts.append(f'<div class="charts">{_rig_from_above(calibration)}</div>')
+    for camera in calibration.cameras:
+        parts += _camera_section(camera, board, calibration.is_rig)
+    return "\n".join([*parts, "</body></html>\n"])
+
+
+def _camera_section(camera: CameraCalibration, board: Board, in_rig: bool) -> list[str]:
+    width, height = camera.lens.size
+    gain = float(f"{max(width, height) / 60 / max(camera.residual_px, 1e-3):.1g}")
+    prefix = f"{camera.name}/" if in_rig else ""
+    worst_first = sorted(camera.views, key=lambda fit: (fit.used, -fit.error_px))
+    return [
+        f"<h2>{escape(camera.name)}, {width}x{height}</h2><table>",
+        *(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in describe(camera)),
+        '</table><div class="charts">',
+        *charts(camera, board),
+        '</div><h3>Views, worst first</h3><p class="hint">Green corners were measured; orange ones '
+        f"were inferred, and are not used. Pink lines are residuals, {gain:g} times too long. To "
+        "leave a view out, calibrate again with <code>--exclude NAME</code>.</p>",
+        '<div class="views">',
+        *(_view_figure(fit, prefix + fit.view.name, gain) for fit in worst_first),
+        "</div>",
+    ]
+
+
+def _view_figure(fit: ViewFit, name: str, gain: float) -> str:
+    view = fit.view
+    area = f'width="{view.size[0]}" height="{view.size[1]}"'
+    picture = base64.b64encode(view.thumbnail_jpeg).decode()
+    residuals = strokes_path(view.corners, view.corners + gain * fit.residuals_px)
+    return (
+        f'<figure class="{"used" if fit.used else "left-out"}">'
+        f'<svg viewBox="-0.5 -0.5 {view.size[0]} {view.size[1]}">'
+        f'<image x="-0.5" y="-0.5" {area} preserveAspectRatio="none" '
+        f'href="data:image/jpeg;base64,{picture}"/>'
+        f'<path class="line miss" d="{residuals}"/>'
+        f'<path class="dots small corner" d="{dots_path(view.corners[view.measured])}"/>'
+        f'<path class="dots curve" d="{dots_path(view.corners[~view.measured])}"/></svg>'
+        f"<figcaption><b>{escape(name)}</b> {fit.error_px:.3f} px {escape(fit.note)}"
+        "</figcaption></figure>"
+    )
+
+
+def _rig_from_above(calibration: Calibration) -> str:
+    mounts = np.stack([c.placement.pose for c in calibration.cameras if c.placement])
+    boards = np.concatenate(
+        [
+            board_centres(mount @ np.stack([fit.pose for fit in camera.used]), calibration.board)
+            for mount, camera in zip(mounts, calibration.cameras, strict=True)
+        ]
+    )[:, ::2]
+    positions, axes = mounts[:, :3:2, 3], mounts[:, :3:2, 2]
+    (left, right), (near, far) = (span(axis) for axis in np.concatenate([boards, positions]).T)
+    half = max(right - left, far - near) * 0.55
+    x, z = (left + right) / 2, (near + far) / 2
+    plot = Plot(("x (m)", x - half, x + half), ("z (m)", z - half, z + half), 1)
+    plot.dots(boards, "main small")
+    plot.strokes(positions, positions + axes * half / 4, "curve")
+    plot.dots(positions, "dark")
+    for camera, position in zip(calibration.cameras, positions, strict=True):
+        plot.label(position, camera.name)
+    caption = f"Cameras and boards in the frame of {escape(calibration.cameras[0].name)}."
+    return plot.figure("The rig from above", caption)

@@ -1,0 +1,75 @@
+"""A calibration in a few lines, the same on the terminal and in the report."""
+
+import math
+
+import numpy as np
+
+from ..calibrated import CameraCalibration
+from ..solve.transforms import turn_degrees
+
+_MOST_NAMES = 12
+
+
+def describe(camera: CameraCalibration) -> list[tuple[str, str]]:
+    """Labelled lines; each ± is one standard error."""
+    values = {term: _with_sigma(*pair) for term, pair in camera.parameters.items()}
+    distortion = ", ".join(f"{term} {values[term]}" for term in camera.lens.terms[4:])
+    lines = [
+        ("views", _view_counts(camera)),
+        ("residual", f"{camera.residual_px:.3f} px"),
+        ("focal length", f"fx {values['fx']}, fy {values['fy']} px"),
+        ("centre", f"cx {values['cx']}, cy {values['cy']} px"),
+        ("distortion", f"{camera.lens.model}: {distortion}"),
+    ]
+    outliers = [f"{f.view.name} ({f.error_px:.2f} px)" for f in camera.views if not f.used]
+    parted = [fit.view.name for fit in camera.used if fit.note]
+    for label, names in (("left out", outliers), ("not shared", parted)):
+        if names:
+            more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+            lines.append((label, ", ".join(names[:_MOST_NAMES]) + more))
+    return lines + _range_lines(camera) + _rig_lines(camera)
+
+
+def _with_sigma(value: float, sigma: float) -> str:
+    decimals = min(max(1 - math.floor(math.log10(max(sigma, 1e-9))), 0), 5)
+    return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"
+
+
+def _view_counts(camera: CameraCalibration) -> str:
+    offered = camera.boards_found - camera.boards_excluded
+    parts = [f"{len(camera.used)} used of {camera.boards_found} boards found"]
+    if camera.boards_excluded:
+        parts.append(f"{camera.boards_excluded} excluded")
+    if len(camera.views) < offered:
+        parts.append(f"a varied subset of {len(camera.views)} was chosen")
+    return "; ".join(parts)
+
+
+def _range_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
+    fit = camera.range_fit
+    if fit is None:
+        return []
+    near, far = fit.correction.measured_m[[0, -1]]
+    error = (
+        f"offset {1e3 * fit.correction.offset_m:+.1f} ± {1e3 * fit.offset_sigma_m:.1f} mm, "
+        f"wiggle amplitude {1e3 * fit.wiggle_m:.1f} mm"
+    )
+    if math.isfinite(fit.black_minus_white_m):
+        error += f", black against white {1e3 * fit.black_minus_white_m:+.1f} mm"
+    before, after = (1e3 * fit.rms_m(errors) for errors in (fit.samples.error_m, fit.held_out_m))
+    gain = f"{before:.1f} mm rms becomes {after:.1f} mm on held-out views"
+    return [("range error", error), ("corrected", f"{gain}, from {near:.2f} to {far:.2f} m")]
+
+
+def _rig_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
+    placement = camera.placement
+    if placement is None:
+        return []
+    shared = ", ".join(f"{count} with {name}" for name, count in placement.shared_views.items())
+    x, y, z = placement.pose[:3, 3]
+    position = (
+        f"({x:.4f}, {y:.4f}, {z:.4f}) m ± {1e3 * placement.sigma_m:.1f} mm, turned by "
+        f"{turn_degrees(placement.pose[:3, :3]):.2f} ± {placement.sigma_degrees:.2f} degrees"
+    )
+    is_reference = np.array_equal(placement.pose, np.eye(4))
+    return [("position", "the reference" if is_reference else position), ("shared views", shared)]

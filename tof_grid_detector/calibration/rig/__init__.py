@@ -1,0 +1,1 @@
+"""Several cameras: which views they share, and where each one is mounted."""

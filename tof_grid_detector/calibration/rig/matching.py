@@ -1,0 +1,51 @@
+"""Which views of different cameras show the same moment."""
+
+import heapq
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import islice
+
+from ..views import Moment, View
+
+
+def frame_number_ns(name: str) -> int:
+    """A stamp for an image file: the longest number in its name, taken as seconds."""
+    numbers = re.findall(r"[0-9]+(?:\.[0-9]+)?", name)
+    if not numbers:
+        raise ValueError(
+            f"the image {name!r} has no frame number; in a rig, give images that were taken "
+            "together the same number, as in left/0007.png and right/0007.png"
+        )
+    return int(Decimal(max(reversed(numbers), key=len)) * 10**9)
+
+
+def moments(streams: Sequence[Iterable[tuple[int, View]]], max_gap_ns: int) -> Iterator[Moment]:
+    """Group streams of (camera, view), each in order of time, holding only a few views at once."""
+    merged = iter(heapq.merge(*streams, key=lambda item: item[1].stamp_ns))
+    ahead = deque(islice(merged, 2 * len(streams)))
+    moment: Moment = {}
+    while ahead:
+        camera, view = ahead.popleft()
+        ahead.extend(islice(merged, 1))
+        if moment and (camera in moment or not _belongs(view, moment, ahead, max_gap_ns)):
+            yield moment
+            moment = {}
+        moment[camera] = view
+    if moment:
+        yield moment
+
+
+def _belongs(
+    view: View, moment: Moment, ahead: Iterable[tuple[int, View]], max_gap_ns: int
+) -> bool:
+    """Whether the view is near the moment, and no nearer to what those cameras saw next."""
+
+    def gap(other: View) -> int:
+        return abs(other.stamp_ns - view.stamp_ns)
+
+    if max(map(gap, moment.values())) > max_gap_ns:
+        return False
+    nearest = min(map(gap, moment.values()))
+    return not any(camera in moment and gap(later) < nearest for camera, later in ahead)

@@ -1,0 +1,125 @@
+"""Intrinsics as a vector to solve for: projection with derivatives, and invertibility."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ...detection import Camera
+from ...detection.kernels.arrays import Floats
+
+PINHOLE = ("fx", "fy", "cx", "cy")
+COEFFICIENTS = {
+    "plumb_bob": ("k1", "k2", "p1", "p2", "k3"),
+    "rational_polynomial": ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"),
+    "equidistant": ("k1", "k2", "k3", "k4"),
+}
+# Undistortion divides by this slope, and OpenCV's iteration stalls where it nears zero.
+LEAST_SLOPE = 0.3
+_WIDEST_RADIANS = np.radians(88)
+_STILL = np.zeros(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    """`values` holds fx, fy, cx, cy and the model's coefficients; only `terms` are solved for."""
+
+    model: str
+    terms: tuple[str, ...]
+    values: Floats
+    size: tuple[int, int]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return PINHOLE + COEFFICIENTS[self.model]
+
+    @property
+    def free(self) -> list[int]:
+        return [self.names.index(term) for term in self.terms]
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self._matrix, self.values[4:], model=self.model, size=self.size)
+
+    @property
+    def _matrix(self) -> Floats:
+        fx, fy, cx, cy = self.values[:4]
+        return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+
+    def with_free_values(self, free_values: Floats) -> "Lens":
+        values = self.values.copy()
+        values[self.free] = free_values
+        return replace(self, values=values)
+
+    def project(self, points_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """Pixels (..., 2), and their derivatives by the point (..., 2, 3) and by the terms."""
+        points = np.ascontiguousarray(points_m.reshape(-1, 1, 3))
+        arguments = (points, _STILL, _STILL, self._matrix, self.values[4:])
+        if self.model == "equidistant":
+            pixels, jacobian = cv2.fisheye.projectPoints(*arguments)
+            by_point, by_values = jacobian[:, 11:14], jacobian[:, :8]
+        else:
+            pixels, jacobian = cv2.projectPoints(*arguments)
+            by_point, by_values = jacobian[:, 3:6], jacobian[:, 6:]
+        shape = (*points_m.shape[:-1], 2)
+        return (
+            np.reshape(pixels, shape),
+            np.reshape(by_point, (*shape, 3)),
+            np.reshape(by_values[:, self.free], (*shape, len(self.terms))),
+        )
+
+    def radii_to_the_corner(self) -> Floats:
+        """Undistorted radii from the axis to the farthest corner of the image.
+
+        Where the model folds back before that, it is continued at the least slope.
+        """
+        width, height = self.size
+        fx, fy, cx, cy = self.values[:4]
+        reach = np.hypot(max(cx + 1, width - cx) / fx, max(cy + 1, height - cy) / fy)
+        angles = np.linspace(0, _WIDEST_RADIANS, 500)
+        radii = angles if self.model == "equidistant" else np.tan(angles)
+        steps = np.diff(self._distorted(radii))
+        folded = np.maximum.accumulate(self.slopes(radii) < LEAST_SLOPE)
+        first_fold = int(folded.argmax())
+        least_steps = LEAST_SLOPE * self._magnification(radii[1:])[first_fold] * np.diff(radii)
+        reached = np.cumsum(np.where(folded, least_steps, steps))
+        return np.linspace(0, np.interp(1.02 * reach, reached, radii[1:]), 25)
+
+    def slopes(self, radii: Floats) -> Floats:
+        """The relative growth of the distorted radius between these; 1 without distortion."""
+        growth = np.diff(self._distorted(radii)) / np.diff(radii)
+        return np.asarray(growth / self._magnification(radii[1:]))
+
+    def _magnification(self, radii: Floats) -> Floats:
+        return np.asarray((self._distorted(radii) / radii).clip(0.1))
+
+    def _distorted(self, radii: Floats) -> Floats:
+        k, squared = self.values[4:], radii**2
+        if self.model == "equidistant":
+            return np.asarray(radii * np.polyval([*k[::-1], 1], squared))
+        above = np.polyval([k[4], k[1], k[0], 1], squared)
+        return np.asarray(radii * above / np.polyval([*k[:4:-1], 1], squared))
+
+    def is_invertible(self) -> bool:
+        """Whether every pixel, out to the image's corners, has one ray that leads back to it."""
+        if not np.isfinite(self.values).all() or min(self.values[:2]) <= 0:
+            return False
+        width, height = self.size
+        xs, ys = np.linspace(-0.5, width - 0.5, 13), np.linspace(-0.5, height - 0.5, 13)
+        pixels = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+        camera = self.camera
+        rays = camera.rays(pixels)
+        returned = np.abs(camera.project(rays) - pixels) < 0.01
+        # A lens that sees 180 degrees or more has no image on the plane z = 1 in its corners.
+        radii = self.radii_to_the_corner()
+        if self.model == "equidistant" and radii[-1] >= _WIDEST_RADIANS:
+            limit = self._distorted(radii)[-1]
+            returned[np.hypot(*((pixels - self.values[2:4]) / self.values[:2]).T) > limit] = True
+        return bool(returned.all() and self.slopes(radii).min() > LEAST_SLOPE / 2)
+
+
+def pinhole_lens(
+    model: str, terms: tuple[str, ...], pinhole: Floats, size: tuple[int, int]
+) -> Lens:
+    """A lens with these fx, fy, cx, cy and all its coefficients at zero."""
+    return Lens(model, terms, np.pad(pinhole, (0, len(COEFFICIENTS[model]))), size)

@@ -1,0 +1,91 @@
+"""Whether a set of views can fix a camera's parameters, and what to do if it cannot."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...detection.kernels.arrays import Floats
+from ..views import View
+from .lens import Lens
+from .transforms import tilt_degrees
+
+LEAST_VIEWS = 5
+_LEAST_TILT_DEGREES = 10
+_REFUSED_FOCAL_SHARE, _DOUBTFUL_FOCAL_SHARE = 0.03, 0.005
+_REFUSED_CENTRE_SHARE = 0.04
+_DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3
+_REGION_EDGES = (-1, 0.27, 0.73, 2)  # in shares of the image
+_REGIONS = (
+    ("upper left", "top", "upper right"),
+    ("left", "centre", "right"),
+    ("lower left", "bottom", "lower right"),
+)
+_TILT_ADVICE = "tilt the board by 20 to 45 degrees, to the left, to the right, up and down"
+_SPREAD_ADVICE = f"add views that are close, or reach the image's corners, and {_TILT_ADVICE}"
+
+
+def require_enough_views(count: int, outliers: int = 0) -> None:
+    if count < LEAST_VIEWS:
+        left_out = f" once {outliers} that fit badly are left out" if outliers else ""
+        raise ValueError(
+            f"too few views: {count} with the board in different poses{left_out}, and at least "
+            f"{LEAST_VIEWS} are needed (20 are better); move it all over the image, and "
+            f"{_TILT_ADVICE}"
+        )
+
+
+def require_tilt(poses: Floats) -> None:
+    """Parallel boards fit any focal length equally well, at a residual that looks fine."""
+    if np.sort(tilt_degrees(poses))[-2] < _LEAST_TILT_DEGREES:
+        raise ValueError(
+            "the board is head-on in all views but one at most, which cannot fix the focal "
+            f"length; {_TILT_ADVICE}"
+        )
+    normals = poses[:, :3, 2]
+    if np.abs(normals @ normals.T).min() > np.cos(np.radians(_LEAST_TILT_DEGREES)):
+        raise ValueError(
+            "the board is tilted the same way in every view, which cannot fix the focal length; "
+            f"{_TILT_ADVICE}"
+        )
+
+
+def require_precision(lens: Lens, sigmas: Mapping[str, float]) -> None:
+    focal, centre = focal_share(lens, sigmas), max(sigmas["cx"], sigmas["cy"])
+    if not (focal < _REFUSED_FOCAL_SHARE and centre < _REFUSED_CENTRE_SHARE * max(lens.size)):
+        raise ValueError(
+            f"these views leave the focal length uncertain by {focal:.1%} and the centre by "
+            f"{centre:.1f} px, too much to be of use; {_SPREAD_ADVICE}"
+        )
+
+
+def _empty_regions(views: Sequence[View]) -> list[str]:
+    x, y = (np.concatenate([v.corners[v.measured] for v in views]) / views[0].size).T
+    counts = np.histogram2d(y, x, [_REGION_EDGES, _REGION_EDGES])[0]
+    return [_REGIONS[row][col] for row, col in np.argwhere(counts == 0)]
+
+
+def doubts(
+    lens: Lens, sigmas: Mapping[str, float], views: Sequence[View], residual_px: float
+) -> list[str]:
+    """What is weak about a calibration that is good enough to write."""
+    found = []
+    focal = focal_share(lens, sigmas)
+    if focal > _DOUBTFUL_FOCAL_SHARE:
+        found.append(f"the focal length is uncertain by {focal:.1%}; {_SPREAD_ADVICE}")
+    if empty := _empty_regions(views):
+        found.append(
+            f"no board reached these parts of the image, so distortion there is a guess: "
+            f"{', '.join(empty)}"
+        )
+    diagonal = float(np.hypot(*lens.size))
+    if residual_px > max(_DOUBTFUL_RESIDUAL_PX, _DOUBTFUL_RESIDUAL_IN_DIAGONALS * diagonal):
+        found.append(
+            f"the residual of {residual_px:.2f} px is high; check that the board is flat and held "
+            "still, and that all views come from one camera"
+        )
+    return found
+
+
+def focal_share(lens: Lens, sigmas: Mapping[str, float]) -> float:
+    """The focal length's standard error as a share of it; distances by pose have the same."""
+    return float(max(sigmas["fx"] / lens.values[0], sigmas["fy"] / lens.values[1]))

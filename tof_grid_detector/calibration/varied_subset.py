@@ -1,0 +1,110 @@
+"""A varied subset of a recording's boards, chosen as they stream by in bounded memory."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from ..detection import Board
+from ..detection.kernels.arrays import Floats
+from .views import Moment, View, outer_corners
+
+VIEWS_PER_CAMERA = 150
+_SAME_POSE_IN_DIAGONALS = 0.005  # repeats add no knowledge, but would shrink the uncertainty
+_UNKNOWN_SPEED_M_S = 0.02
+_LEAST_MEASURED_SHARE = 0.7
+
+
+class Selection:
+    """When full, gives up one of the two moments that are most alike: the one that moved more.
+
+    Moments seen by different sets of cameras are never alike, so a rare link in a rig is kept.
+    """
+
+    def __init__(self, board: Board, names: Sequence[str], exclude: Sequence[str] = ()) -> None:
+        self.board = board
+        self.names = names
+        self.found: Counter[int] = Counter()
+        self.excluded: Counter[int] = Counter()
+        self._patterns = tuple(exclude)
+        self._unused_patterns = set(exclude)
+        self._capacity = VIEWS_PER_CAMERA * len(names)
+        self._slots: dict[int, tuple[int, Moment]] = {}
+        self._view_count = 0
+        self._sizes: dict[int, tuple[int, int]] = {}
+        self._outlines = np.full((self._capacity + 1, len(names), 4, 2), np.nan)
+        self._differences = np.full((self._capacity + 1,) * 2, np.inf, np.float32)
+
+    def add(self, moment: Moment) -> None:
+        self.found.update(moment.keys())
+        moment = {camera: view for camera, view in moment.items() if self._admits(camera, view)}
+        for camera, view in moment.items():
+            width, height = self._sizes.setdefault(camera, view.size)
+            if view.size != (width, height):
+                raise ValueError(
+                    f"view {view.name} of {self.names[camera]} is {view.size[0]}x{view.size[1]}, "
+                    f"and earlier ones are {width}x{height}; a calibration holds for one image "
+                    "size, so calibrate them apart or leave some out with --exclude"
+                )
+        if not moment:
+            return
+        slot = next(slot for slot in range(self._capacity + 1) if slot not in self._slots)
+        outlines = np.full(self._outlines.shape[1:], np.nan)
+        for camera, view in moment.items():
+            outlines[camera] = view.corners[outer_corners(self.board)] / math.hypot(*view.size)
+        differences = np.full(self._capacity + 1, np.inf)
+        others = list(self._slots)
+        differences[others] = self._differences_from(outlines, self._outlines[others])
+        self._differences[slot] = self._differences[:, slot] = differences
+        self._outlines[slot] = outlines
+        self._slots[slot] = (sum(self.found.values()), moment)
+        self._view_count += len(moment)
+        if differences.min() < _SAME_POSE_IN_DIAGONALS:
+            self._drop_one_of(slot, int(differences.argmin()))
+        while self._view_count > self._capacity:
+            self._drop_one_of(*divmod(int(self._differences.argmin()), self._capacity + 1))
+
+    def chosen(self) -> list[Moment]:
+        """The moments kept, in their order of arrival."""
+        if self._unused_patterns:
+            kept = [view.name for _, moment in self._slots.values() for view in moment.values()]
+            raise ValueError(
+                f"--exclude {', '.join(sorted(self._unused_patterns))} matches no view with a "
+                f"board; use the names in report.html{f', such as {kept[0]}' if kept else ''}"
+            )
+        return [moment for _, moment in sorted(self._slots.values(), key=lambda entry: entry[0])]
+
+    def _admits(self, camera: int, view: View) -> bool:
+        names = (view.name, f"{self.names[camera]}/{view.name}")
+        matching = [p for p in self._patterns if any(_matches(name, p) for name in names)]
+        self._unused_patterns.difference_update(matching)
+        self.excluded[camera] += bool(matching)
+        return not matching and view.measured.mean() >= _LEAST_MEASURED_SHARE
+
+    def _differences_from(self, outlines: Floats, others: Floats) -> Floats:
+        """The farthest that an outer corner moved in any camera, whichever way they are counted."""
+        shifts = [
+            np.linalg.norm(others - np.roll(outlines, turn, axis=1), axis=-1).max(axis=-1)
+            for turn in range(0, 4, 1 if self.board.rows == self.board.cols else 2)
+        ]
+        farthest = np.nan_to_num(np.min(shifts, axis=0)).max(axis=1)
+        other_cameras = (np.isnan(others[..., 0, 0]) != np.isnan(outlines[:, 0, 0])).any(axis=1)
+        return np.where(other_cameras, 10.0, farthest)
+
+    def _drop_one_of(self, *slots: int) -> None:
+        def speed_then_lateness(slot: int) -> tuple[float, int]:
+            arrival, moment = self._slots[slot]
+            speeds = [view.speed_m_s for view in moment.values()]
+            return float(np.nan_to_num(speeds, nan=_UNKNOWN_SPEED_M_S).max()), arrival
+
+        slot = max(slots, key=speed_then_lateness)
+        self._view_count -= len(self._slots.pop(slot)[1])
+        self._differences[slot] = self._differences[:, slot] = np.inf
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """By name, by wildcard, or by number without its leading zeros."""
+    same_number = name.isdecimal() and pattern.isdecimal() and int(name) == int(pattern)
+    return name == pattern or same_number or fnmatchcase(name, pattern)

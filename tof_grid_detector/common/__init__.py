@@ -1,0 +1,1 @@
+"""Small things that every part but `detection` may use: limits, text files, sorting, options."""

@@ -1,0 +1,1 @@
+"""What follows from accepted corners: their order, their errors, the pose and the plane."""

@@ -1,0 +1,51 @@
+"""One order for a board's corners, whichever way the grid was found."""
+
+from math import hypot
+
+import numpy as np
+
+from ..board import Board
+from ..kernels.arrays import Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import blend, sample
+from ..verdict import Grid
+
+
+def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
+    """Right-handed, with a black first square where a turn can give one.
+
+    Among orders that the colours cannot tell apart, the rows run most nearly to the right.
+    """
+    (x, y), (right_x, right_y) = grid.corners[0, :: grid.corners.shape[1] - 1].tolist()
+    down_x, down_y = grid.corners[-1, 0].tolist()
+    if (right_x - x) * (down_y - y) < (right_y - y) * (down_x - x):
+        grid = Grid(grid.corners[::-1], grid.measured[::-1])
+    turns = []
+    for _ in range(4):
+        if grid.measured.shape == (board.rows, board.cols):
+            turns.append(Grid(grid.corners.copy(), grid.measured.copy()))
+        grid = Grid(grid.corners.swapaxes(0, 1)[::-1], grid.measured.T[::-1])
+    return max(turns, key=lambda turn: (starts_black(image, turn.corners), _rightness(turn)))
+
+
+def _rightness(grid: Grid) -> float:
+    dx, dy = (grid.corners[0, -1] - grid.corners[0, 0]).tolist()
+    # Leaning a little keeps an upright board, with its rows along y, off the tipping point.
+    return float((dx + 0.5 * dy) / max(hypot(dx, dy), 1e-9))
+
+
+@kernel
+def starts_black(image: Floats, corners: Floats) -> bool:
+    """Whether the first square has the darker colour, by the vote of all neighbouring squares."""
+    rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
+    grey, votes = np.empty((rows, cols)), 0
+    for r in range(rows):
+        for c in range(cols):
+            x, y = blend(corners, r, c, 0.5, 0.5)
+            grey[r, c] = sample(image, x, y)
+            like_first = (r + c) % 2 == 0
+            if r:
+                votes += 1 if (grey[r, c] < grey[r - 1, c]) == like_first else -1
+            if c:
+                votes += 1 if (grey[r, c] < grey[r, c - 1]) == like_first else -1
+    return votes > 0

@@ -1,0 +1,77 @@
+"""Everything that a Detection says about a grid once it is accepted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..board import Board
+from ..camera import Camera
+from ..kernels.arrays import Floats
+from ..kernels.timing import stage
+from ..result import Detection, Status
+from ..verdict import Grid
+from .cloud_rays import rays_from_cloud
+from .ordering import in_board_order, starts_black
+from .plane import fit_plane, intersect_rays
+from .pose import solve_pose
+from .quality import geometric_error, pencils_through, photometric_error
+
+_MAX_RAY_SLOPE = 1e3
+
+
+class Ranging(NamedTuple):
+    """A frame's distance, positive and finite where valid, and its organised cloud."""
+
+    distance_m: Floats | None
+    radial: bool
+    points_m: Floats | None
+
+
+def describe(
+    grid: Grid, image: Floats, board: Board, camera: Camera | None, ranging: Ranging
+) -> Detection:
+    """Order the corners, rate them, and place them in space as far as the inputs allow."""
+    with stage("ordering"):
+        grid = in_board_order(grid, image, board)
+        corners, measured = grid.corners.reshape(-1, 2), grid.measured.ravel()
+    pose = plane = None
+    with stage("pose"):
+        rays = _rays(corners, camera, ranging.points_m)
+        if rays is not None:
+            points, ideal = (each.compress(measured, 0) for each in (board.points_m, rays))
+            pose = solve_pose(points, ideal, _focal_px(camera, corners, rays))
+    with stage("plane"):
+        if rays is not None and ranging.distance_m is not None:
+            ray_grid = rays.reshape(board.rows, board.cols, 3)
+            black = starts_black(image, grid.corners)
+            plane = fit_plane(ranging.distance_m, ranging.radial, grid.corners, ray_grid, black)
+    with stage("errors"):
+        straight = corners if rays is None or camera is None else rays @ camera.K[:2].T
+        return Detection(
+            status=Status.FOUND,
+            corners=corners,
+            measured=measured,
+            order_ambiguous=board.symmetric,
+            pencils=pencils_through(grid.corners),
+            geometric_error_px=geometric_error(straight.reshape(grid.corners.shape), grid.measured),
+            photometric_error=photometric_error(image, corners[measured]),
+            pose=pose,
+            plane=plane,
+            corners_3d_m=None if plane is None or rays is None else intersect_rays(plane, rays),
+        )
+
+
+def _rays(corners: Floats, camera: Camera | None, points_m: Floats | None) -> Floats | None:
+    if camera is not None:
+        rays = camera.rays(corners)
+    elif points_m is not None:
+        rays = rays_from_cloud(points_m, corners)
+    else:
+        return None
+    return rays if np.abs(rays).max() < _MAX_RAY_SLOPE else None
+
+
+def _focal_px(camera: Camera | None, corners: Floats, rays: Floats) -> float:
+    if camera is not None:
+        return float(camera.K[0, 0] + camera.K[1, 1]) / 2
+    return float(np.sqrt(corners.var(axis=0).sum() / max(rays.var(axis=0).sum(), 1e-30)))

@@ -1,0 +1,119 @@
+"""The board's plane as the distance image measures it.
+
+Only the insides of white squares count: range is biased, noisy or missing on black and at edges.
+"""
+
+import numpy as np
+
+from ..kernels.arrays import Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import blend, median, normal_equations, sample, solve
+from ..result import Plane
+
+_SAMPLES_PER_SIDE = 4
+_EDGE_CLEARANCE_PX = 2.0
+_MIN_POINTS = 16
+_MIN_SPREAD = 0.15  # of the corners' spread, in the direction where the points spread least
+_ROBUST_STEPS = 6
+_SCALE_SAMPLES = 48
+_OUTLIER_MEDIANS = 6.0  # Tukey's cut-off, in median absolute residuals
+
+
+def fit_plane(
+    distance_m: Floats, radial: bool, corners: Floats, rays: Floats, starts_black: bool
+) -> Plane | None:
+    """The plane under corners (rows, cols, 2) with rays (rows, cols, 3); None without range."""
+    samples = white_samples(distance_m, corners, rays, starts_black)
+    if len(samples) < _MIN_POINTS or not _covers(samples, rays.reshape(-1, 3)):
+        return None
+    tilt, rms_m = _robust_plane(samples, radial)
+    if not (np.isfinite(rms_m) and (rays @ tilt > 0).all()):
+        return None
+    offset_m = float(tilt @ tilt) ** -0.5
+    return Plane(tilt * offset_m, offset_m, rms_m)
+
+
+def intersect_rays(plane: Plane, rays: Floats) -> Floats:
+    """Where rays (n, 3) meet the plane."""
+    return np.asarray(rays * (plane.offset_m / (rays @ plane.normal))[:, None])
+
+
+@kernel
+def white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_black: bool) -> Floats:
+    """Rows of ray x, ray y and distance, at valid places inside the white squares."""
+    rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
+    last_y, last_x = distance_m.shape[0] - 1, distance_m.shape[1] - 1
+    samples, count = np.empty((rows * cols * _SAMPLES_PER_SIDE**2, 3)), 0
+    for r in range(rows):
+        for c in range((r + starts_black) % 2, cols, 2):
+            ux, uy = (
+                corners[r, c + 1, 0] - corners[r, c, 0],
+                corners[r, c + 1, 1] - corners[r, c, 1],
+            )
+            vx, vy = (
+                corners[r + 1, c, 0] - corners[r, c, 0],
+                corners[r + 1, c, 1] - corners[r, c, 1],
+            )
+            clearance = _EDGE_CLEARANCE_PX / abs(ux * vy - uy * vx)
+            span_u = min(max(1 - 2 * clearance * np.sqrt(vx * vx + vy * vy), 0.1), 0.7)
+            span_v = min(max(1 - 2 * clearance * np.sqrt(ux * ux + uy * uy), 0.1), 0.7)
+            for k in range(_SAMPLES_PER_SIDE**2):
+                u = 0.5 + span_u * (k % _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
+                v = 0.5 + span_v * (k // _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
+                x, y = blend(corners, r, c, u, v)
+                samples[count, 0], samples[count, 1] = blend(rays, r, c, u, v)
+                samples[count, 2] = sample(distance_m, x, y)
+                if 0 < samples[count, 2] < np.inf:
+                    left, top = min(int(x), last_x - 1), min(int(y), last_y - 1)
+                    upper = min(distance_m[top, left], distance_m[top, left + 1])
+                    count += (
+                        min(upper, distance_m[top + 1, left], distance_m[top + 1, left + 1]) > 0
+                    )
+    return samples[:count]
+
+
+@kernel
+def _covers(samples: Floats, rays: Floats) -> bool:
+    """Whether the samples fix the plane's tilt; one white square of a large board does not."""
+    return _least_variance(samples) > _MIN_SPREAD**2 * _least_variance(rays)
+
+
+@kernel
+def _least_variance(points: Floats) -> float:
+    x = y = xx = xy = yy = 0.0
+    for i in range(len(points)):
+        x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - x, points[i, 1] - y
+        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+    return float((xx + yy) / 2 - np.sqrt((xx - yy) ** 2 / 4 + xy * xy)) / len(points)
+
+
+@kernel
+def _robust_plane(samples: Floats, radial: bool) -> tuple[Floats, float]:
+    """The t with `t @ ray = 1 / z`, which puts the noise along the rays; and the inliers' RMS."""
+    count = len(samples)
+    inverse_z, misfit = np.empty(count), np.empty(count)
+    for i in range(count):
+        stretch = np.sqrt(1 + samples[i, 0] ** 2 + samples[i, 1] ** 2) if radial else 1.0
+        inverse_z[i] = stretch / samples[i, 2]
+    tilt, terms, system = np.zeros(3), np.empty((4, count)), np.empty((4, 3))
+    every = count // _SCALE_SAMPLES | 1
+    tilt[2], squares, inliers = median(inverse_z[::every].copy()), 0.0, 0
+    for _ in range(_ROBUST_STEPS):
+        for i in range(count):
+            fitted = tilt[0] * samples[i, 0] + tilt[1] * samples[i, 1] + tilt[2]
+            misfit[i] = abs(fitted - inverse_z[i])
+        limit = _OUTLIER_MEDIANS * median(misfit[::every].copy()) + 1e-6 * abs(tilt[2])
+        squares, inliers = 0.0, 0
+        for i in range(count):
+            root = max(1 - (misfit[i] / limit) ** 2, 0.0)
+            terms[0, i], terms[1, i] = root * samples[i, 0], root * samples[i, 1]
+            terms[2, i], terms[3, i] = root, root * inverse_z[i]
+            if root > 0:
+                squares, inliers = squares + (misfit[i] / inverse_z[i]) ** 2, inliers + 1
+        normal_equations(terms, count, system)
+        if not solve(system):
+            return tilt, np.nan
+        tilt[0], tilt[1], tilt[2] = system[3, 0], system[3, 1], system[3, 2]
+    return tilt, np.sqrt(squares / inliers / (tilt[0] ** 2 + tilt[1] ** 2 + tilt[2] ** 2))

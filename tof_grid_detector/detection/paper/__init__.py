@@ -1,0 +1,1 @@
+"""The method as Hansard et al. published it."""

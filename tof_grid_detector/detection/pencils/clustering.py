@@ -1,0 +1,66 @@
+"""Two clusters of gradients, one for each family of edges (section 2.2).
+
+Both methods take gradients (n, 2) and label each LAMBDA, MU or NEITHER.
+"""
+
+import numpy as np
+
+from ..kernels.arrays import Array, Floats
+from ..kernels.jit import kernel
+
+LAMBDA, MU, NEITHER = 0, 1, -1
+
+# Fixed draws make every run the same. Each pair picks two gradients, as fractions of their count.
+_DRAWS = np.random.default_rng(2014).random((256, 2))
+
+
+def double_angle(gradients: Floats) -> Floats:
+    """The angle doubled and the length kept, so that the polarities coincide."""
+    xi, eta = gradients[:, 0], gradients[:, 1]
+    rho = np.maximum(np.hypot(xi, eta), np.finfo(float).tiny)
+    return np.column_stack([(xi**2 - eta**2) / rho, 2 * xi * eta / rho])
+
+
+def cluster_by_pca(gradients: Floats, threshold: float) -> Array:
+    """Label by the projection on the principal axis of the double-angle data."""
+    doubled = double_angle(gradients)
+    projection = doubled @ np.linalg.eigh(np.cov(doubled.T))[1][:, -1]
+    return np.select([projection >= threshold, projection <= -threshold], [LAMBDA, MU], NEITHER)
+
+
+def cluster_by_ransac(gradients: Floats, half_width: float, trials: int = len(_DRAWS)) -> Array:
+    """Label by the pair of slabs through the origin that claims most gradients, each only once."""
+    return _best_slabs(np.ascontiguousarray(gradients.T, np.float64), half_width, _DRAWS[:trials])
+
+
+@kernel
+def _best_slabs(components: Floats, half_width: float, draws: Floats) -> Array:
+    xi, eta = components[0], components[1]
+    best, labels = 0, np.full(len(xi), NEITHER)
+    for trial in range(len(draws) if len(xi) else 0):
+        a, b = int(draws[trial, 0] * len(xi)), int(draws[trial, 1] * len(xi))
+        width_a = half_width * np.sqrt(xi[a] ** 2 + eta[a] ** 2)
+        width_b = half_width * np.sqrt(xi[b] ** 2 + eta[b] ** 2)
+        claimed = 0
+        for i in range(len(xi)):
+            in_a = abs(xi[a] * eta[i] - eta[a] * xi[i]) <= width_a
+            in_b = abs(xi[b] * eta[i] - eta[b] * xi[i]) <= width_b
+            claimed += in_a != in_b
+        if claimed > best:
+            best = claimed
+            for i in range(len(xi)):
+                in_a = abs(xi[a] * eta[i] - eta[a] * xi[i]) <= width_a
+                in_b = abs(xi[b] * eta[i] - eta[b] * xi[i]) <= width_b
+                labels[i] = NEITHER if in_a == in_b else LAMBDA if in_a else MU
+    return labels
+
+
+@kernel
+def mean_orientation(vectors: Floats) -> tuple[float, float]:
+    """The unit vector, up to sign, that vectors of either polarity lie along."""
+    cosine, sine = 0.0, 0.0
+    for i in range(len(vectors)):
+        cosine += vectors[i, 0] ** 2 - vectors[i, 1] ** 2
+        sine += 2 * vectors[i, 0] * vectors[i, 1]
+    angle = np.arctan2(sine, cosine) / 2
+    return np.cos(angle), np.sin(angle)

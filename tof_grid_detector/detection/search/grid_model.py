@@ -1,0 +1,173 @@
+"""Where a flat grid's nodes fall in the image: a homography, bent by an unknown lens.
+
+The model says where to look for a corner, and stands in for one that is hidden. It never moves
+a corner that was measured.
+"""
+
+import numpy as np
+
+from ..kernels.arrays import Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import normal_equations, solve, variance_of
+
+# Rows of a node's shape: its position, and the position's derivatives by the grid's u and v.
+AT, DU, DV, DUU, DUV, DVV = range(6)
+
+# Parameters: eight of the homography, then k1, k2, p1, p2 about the image's centre, with the
+# half diagonal as the unit. These spreads keep them sensible while few corners are known.
+_PRIOR_SPREAD = np.array([10, 10, 10, 10, 10, 10, 0.1, 0.1, 0.15, 0.05, 0.005, 0.005])
+_NOTHING = np.zeros(len(_PRIOR_SPREAD))
+_ASSUMED_ERROR_PX = 0.1
+_MAX_STEPS = 6
+
+
+class GridModel:
+    """Fitted to `points` (n, 2), the pixels of the `nodes` (n, 2) of a grid."""
+
+    def __init__(
+        self,
+        image_shape: tuple[int, ...],
+        nodes: Floats,
+        points: Floats,
+        weights: Floats,
+        start: Floats = _NOTHING,
+    ) -> None:
+        height, width = self._image_shape = image_shape
+        self._view = ((width - 1) / 2, (height - 1) / 2, (width**2 + height**2) ** 0.5 / 2)
+        self._parameters = start.copy()
+        self._solved, self._residuals = _fit(self._parameters, self._view, nodes, points, weights)
+
+    def refitted(self, nodes: Floats, points: Floats, weights: Floats) -> "GridModel":
+        """A fit to other corners of the same grid, started from this one."""
+        return GridModel(self._image_shape, nodes, points, weights, self._parameters)
+
+    def shapes(self, nodes: Floats) -> Floats:
+        """Shapes (n, 6, 2). What the fit leaves over at a node's neighbours is added to it."""
+        return _shapes(self._parameters, self._view, nodes, self._residuals)
+
+    def positions(self, places: Floats) -> Floats:
+        """The pixels (n, 2) of any places (u, v), by the fit alone."""
+        return _positions(self._parameters, self._view, places)
+
+    def leverage(self, nodes: Floats) -> Floats:
+        """The variance of each predicted position, over that of a measured corner."""
+        return _leverage(self._parameters, self._solved, nodes)
+
+
+@kernel
+def _undistorted(p: Floats, u: float, v: float) -> tuple[float, float, float]:
+    depth = 1 + p[6] * u + p[7] * v
+    return (p[0] * u + p[1] * v + p[2]) / depth, (p[3] * u + p[4] * v + p[5]) / depth, depth
+
+
+@kernel
+def _position(p: Floats, u: float, v: float) -> tuple[float, float]:
+    x, y, _ = _undistorted(p, u, v)
+    r2 = x * x + y * y
+    gain = 1 + p[8] * r2 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
+    return x * gain + p[11] * r2, y * gain + p[10] * r2
+
+
+@kernel
+def _positions(p: Floats, view: tuple[float, float, float], places: Floats) -> Floats:
+    points = np.empty((len(places), 2))
+    for i in range(len(places)):
+        x, y = _position(p, places[i, 0], places[i, 1])
+        points[i, 0], points[i, 1] = view[0] + view[2] * x, view[1] + view[2] * y
+    return points
+
+
+@kernel
+def _jacobian(p: Floats, u: float, v: float, axis: int, row: Floats) -> None:
+    """Fill `row` with the derivatives of the position's x (axis 0) or y by the parameters."""
+    x, y, depth = _undistorted(p, u, v)
+    r2 = x * x + y * y
+    gain = 1 + p[8] * r2 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
+    bend = p[8] + 2 * p[9] * r2
+    own, shear = (y, p[10]) if axis else (x, p[11])
+    by_x = (2 * own * (bend * x + p[11]) + 2 * shear * x + gain * (1 - axis)) / depth
+    by_y = (2 * own * (bend * y + p[10]) + 2 * shear * y + gain * axis) / depth
+    by_depth = -(by_x * x + by_y * y)
+    row[0], row[1], row[2] = by_x * u, by_x * v, by_x
+    row[3], row[4], row[5] = by_y * u, by_y * v, by_y
+    row[6], row[7], row[8], row[9] = by_depth * u, by_depth * v, own * r2, own * r2 * r2
+    row[10], row[11] = 2 * own * y + r2 * axis, 2 * own * x + r2 * (1 - axis)
+
+
+@kernel
+def _fit(
+    p: Floats, view: tuple[float, float, float], nodes: Floats, points: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Gauss-Newton steps on `p`; returns the solved equations and rows of x and y residual
+    in pixels, u, v and weight.
+    """
+    size, unit = len(p), view[2]
+    system, row = np.empty((size + 1, size)), np.empty(size)
+    terms, residuals = np.empty((size + 1, 2 * len(nodes))), np.empty((len(nodes), 5))
+    for i in range(len(nodes)):
+        residuals[i, 2], residuals[i, 3], residuals[i, 4] = nodes[i, 0], nodes[i, 1], weights[i]
+    settled = False
+    for step in range(_MAX_STEPS + 1):
+        for i in range(len(nodes)):
+            x, y = _position(p, nodes[i, 0], nodes[i, 1])
+            residuals[i, 0] = points[i, 0] - view[0] - unit * x
+            residuals[i, 1] = points[i, 1] - view[1] - unit * y
+        if settled or step == _MAX_STEPS:
+            break
+        for n in range(2 * len(nodes)):
+            root = np.sqrt(weights[n // 2])
+            _jacobian(p, nodes[n // 2, 0], nodes[n // 2, 1], n % 2, row)
+            for k in range(size):
+                terms[k, n] = root * row[k]
+            terms[size, n] = root * residuals[n // 2, n % 2] / unit
+        normal_equations(terms, 2 * len(nodes), system)
+        for k in range(size):
+            stiffness = (_ASSUMED_ERROR_PX / unit / _PRIOR_SPREAD[k]) ** 2
+            system[k, k] += stiffness
+            system[size, k] -= stiffness * p[k]
+        if not solve(system):
+            break
+        settled = True
+        for k in range(size):
+            p[k] += system[size, k]
+            settled &= abs(system[size, k]) < 0.01 * min(_PRIOR_SPREAD[k], 0.1)
+    return system, residuals
+
+
+@kernel
+def _shapes(
+    p: Floats, view: tuple[float, float, float], nodes: Floats, residuals: Floats
+) -> Floats:
+    shapes, unit = np.empty((len(nodes), 6, 2)), view[2]
+    for i in range(len(nodes)):
+        u, v = nodes[i, 0], nodes[i, 1]
+        weights, left_x, left_y = 1.0, 0.0, 0.0
+        for j in range(len(residuals)):
+            apart = (residuals[j, 2] - u) ** 2 + (residuals[j, 3] - v) ** 2
+            if 0 < apart < 2.5:
+                weight = residuals[j, 4] / apart**2
+                weights += weight
+                left_x += residuals[j, 0] * weight
+                left_y += residuals[j, 1] * weight
+        at = _position(p, u, v)
+        east, west = _position(p, u + 0.5, v), _position(p, u - 0.5, v)
+        south, north = _position(p, u, v + 0.5), _position(p, u, v - 0.5)
+        ahead, behind = _position(p, u + 0.5, v + 0.5), _position(p, u - 0.5, v - 0.5)
+        for k in range(2):
+            shapes[i, AT, k] = view[k] + unit * at[k] + (left_y if k else left_x) / weights
+            shapes[i, DU, k] = unit * (east[k] - west[k])
+            shapes[i, DV, k] = unit * (south[k] - north[k])
+            uu, vv = east[k] + west[k] - 2 * at[k], south[k] + north[k] - 2 * at[k]
+            shapes[i, DUU, k], shapes[i, DVV, k] = 4 * unit * uu, 4 * unit * vv
+            shapes[i, DUV, k] = 2 * unit * (ahead[k] + behind[k] - 2 * at[k] - uu - vv)
+    return shapes
+
+
+@kernel
+def _leverage(p: Floats, solved: Floats, nodes: Floats) -> Floats:
+    leverage, row = np.zeros(len(nodes)), np.empty(len(p))
+    for i in range(len(nodes)):
+        for axis in range(2):
+            _jacobian(p, nodes[i, 0], nodes[i, 1], axis, row)
+            leverage[i] += variance_of(solved, row) / 2
+    return leverage

@@ -1,0 +1,207 @@
+"""Where a board may be: saddles that are joined by edges, as a board's corners are.
+
+This takes the place of the paper's depth window (section 2.1), and needs no setting.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels.arrays import Array, Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import sample
+from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
+from .smoothing import smooth
+
+_MAX_EDGE_PX = 24  # longer edges are found at a coarser level
+_MIN_EDGE_PX = 1.4
+_MAX_STRENGTH_RATIO = 2.5
+_MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
+# The grey step across an edge, over its saddles' strength. Noise on a plain edge is far above.
+_MIN_STEP, _MAX_STEP = 0.3, 8.0
+_CHECK_SPACING_PX = 3.0
+_LENGTH_SLACK = 1.5
+_MIN_EDGES = 6
+_MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals; 0.25 for a square
+_MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
+
+
+def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterator[Floats]:
+    """Connected sets of edges that close squares, the strongest first.
+
+    Each is an array (n, 2, 2) of the edges' ends, directed to have the dark side on the left.
+    """
+    smoothed = smooth(image, soft)
+    saddles = find_saddles(smoothed, share_of_strongest)
+    edges = link_saddles(smoothed, saddles)
+    labels, scores = _components(edges, square_weights(edges, saddles))
+    candidates = scores.nonzero()[0].tolist()
+    candidates.sort(key=lambda label: -scores[label])
+    return (saddles[edges[labels == label], :2] for label in candidates)
+
+
+def core(edges: Floats, count: int) -> Floats:
+    """The `count` edges nearest the middle, where lens distortion has bent the lines least."""
+    if len(edges) <= count:
+        return edges
+    middles = edges[:, 0] + edges[:, 1]
+    remoteness = np.square(middles - middles.sum(axis=0) / len(edges)).sum(axis=1)
+    remoteness = np.square(middles - middles[remoteness.argmin()]).sum(axis=1)
+    return edges[np.argsort(remoteness, kind="stable")[:count]]
+
+
+@kernel
+def link_saddles(image: Floats, saddles: Floats) -> Array:
+    """Pairs of saddles with an edge between them, each directed to have dark on its left."""
+    columns = image.shape[1] // _MAX_EDGE_PX + 3
+    newest = np.full((image.shape[0] // _MAX_EDGE_PX + 3) * columns, -1)
+    older = np.empty(len(saddles), np.int64)
+    edges = np.empty((16 * len(saddles), 2), np.int64)
+    count = 0
+    for a in range(len(saddles)):
+        cell = (int(saddles[a, Y]) // _MAX_EDGE_PX + 1) * columns
+        cell += int(saddles[a, X]) // _MAX_EDGE_PX + 1
+        for near in range(9):
+            b = newest[cell + (near // 3 - 1) * columns + near % 3 - 1]
+            while b >= 0 and count < len(edges):
+                if _could_be_neighbours(saddles, a, b):
+                    side = _edge_polarity(image, saddles, a, b)
+                    if side:
+                        edges[count, 0], edges[count, 1] = (a, b) if side > 0 else (b, a)
+                        count += 1
+                b = older[b]
+        older[a], newest[cell] = newest[cell], a
+    return _shortest(edges[:count], saddles)
+
+
+@kernel
+def _shortest(edges: Array, saddles: Floats) -> Array:
+    """A corner has two edges out and two in. Among small squares, longer ones fit by chance."""
+    lengths, two_shortest = np.empty(len(edges)), np.full((2, len(saddles), 2), np.inf)
+    for i in range(len(edges)):
+        a, b = edges[i, 0], edges[i, 1]
+        lengths[i] = (saddles[a, X] - saddles[b, X]) ** 2 + (saddles[a, Y] - saddles[b, Y]) ** 2
+        for end in range(2):
+            first, second = two_shortest[end, edges[i, end], 0], two_shortest[end, edges[i, end], 1]
+            two_shortest[end, edges[i, end], 0] = min(first, lengths[i])
+            two_shortest[end, edges[i, end], 1] = min(second, max(first, lengths[i]))
+    count = 0
+    for i in range(len(edges)):
+        a, b = edges[i, 0], edges[i, 1]
+        if lengths[i] <= _LENGTH_SLACK**2 * min(two_shortest[0, a, 1], two_shortest[1, b, 1]):
+            edges[count, 0], edges[count, 1] = a, b
+            count += 1
+    return edges[:count]
+
+
+@kernel
+def _could_be_neighbours(saddles: Floats, a: int, b: int) -> bool:
+    """Neighbouring corners look alike, with black and white swapped."""
+    dx, dy = saddles[b, X] - saddles[a, X], saddles[b, Y] - saddles[a, Y]
+    xx, xy, yy, strength = saddles[a, HXX], saddles[a, HXY], saddles[a, HYY], saddles[a, STRENGTH]
+    bxx, bxy, byy, other = saddles[b, HXX], saddles[b, HXY], saddles[b, HYY], saddles[b, STRENGTH]
+    product = xx * bxx + 2 * xy * bxy + yy * byy
+    norms = (xx * xx + 2 * xy * xy + yy * yy) * (bxx * bxx + 2 * bxy * bxy + byy * byy)
+    length_squared = dx * dx + dy * dy
+    return bool(
+        (product * abs(product) < -(_MIN_OPPOSITION**2) * norms)
+        & (max(strength, other) < _MAX_STRENGTH_RATIO * min(strength, other))
+        & (length_squared > _MIN_EDGE_PX**2)
+        & (length_squared < _MAX_EDGE_PX**2)
+    )
+
+
+@kernel
+def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
+    """1 if an edge with dark on its left runs from a to b, -1 if on its right, else 0."""
+    x, y = saddles[a, X], saddles[a, Y]
+    dx, dy = saddles[b, X] - x, saddles[b, Y] - y
+    length = np.sqrt(dx * dx + dy * dy)
+    right_x, right_y = -dy / length, dx / length
+    twist = right_x * (saddles[a, HXX] * dx + saddles[a, HXY] * dy)
+    twist += right_y * (saddles[a, HXY] * dx + saddles[a, HYY] * dy)
+    side = 1 if twist > 0 else -1
+    strength = min(saddles[a, STRENGTH], saddles[b, STRENGTH])
+    weakest, strongest, first, middle, last = np.inf, 0.0, 0.0, 0.0, 0.0
+    for quarter in (2, 1, 3):
+        px, py = x + dx * quarter / 4, y + dy * quarter / 4
+        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
+        left = sample(image, px - 0.7 * right_x, py - 0.7 * right_y)
+        step = side * (right - left)
+        if not _MIN_STEP * strength < step < _MAX_STEP * strength:
+            return 0
+        weakest, strongest = min(weakest, step), max(strongest, step)
+        middle, first, last = first, last, (right + left) / 2
+    for check in range(int(length / _CHECK_SPACING_PX) if length > 3 * _CHECK_SPACING_PX else 0):
+        along = 0.2 + 0.6 * (check + 0.5) / int(length / _CHECK_SPACING_PX)
+        px, py = x + dx * along, y + dy * along
+        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
+        if not side * (right - sample(image, px - 0.7 * right_x, py - 0.7 * right_y)) > weakest / 2:
+            return 0
+    start, end = sample(image, x, y), sample(image, x + dx, y + dy)
+    # A knight's move also crosses an edge half way, but through one black and one white square.
+    level = abs(last - first - (end - start) * 0.6) < 0.6 * strongest
+    on_edge = abs(middle - (start + end) / 2) < 0.6 * strongest
+    return side if level and on_edge and weakest > 0.35 * strongest else 0
+
+
+@kernel
+def square_weights(edges: Array, saddles: Floats) -> Floats:
+    """Each saddle's strength, times the number of parallelograms that edges close through it."""
+    newest, older = np.full(len(saddles), -1), np.empty(len(edges), np.int64)
+    for edge in range(len(edges)):
+        older[edge], newest[edges[edge, 0]] = newest[edges[edge, 0]], edge
+    weights = np.zeros(len(saddles))
+    for first in range(len(edges)):
+        a, b = edges[first, 0], edges[first, 1]
+        second = newest[b]
+        while second >= 0:
+            c = edges[second, 1]
+            third = newest[c]
+            while third >= 0:
+                d = edges[third, 1]
+                fourth = newest[d] if _is_parallelogram(saddles, a, b, c, d) else -1
+                while fourth >= 0:
+                    weights[a] += saddles[a, STRENGTH] * (edges[fourth, 1] == a)
+                    fourth = older[fourth]
+                third = older[third]
+            second = older[second]
+    return weights
+
+
+@kernel
+def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
+    skew, diagonals = 0.0, 0.0
+    for k in range(2):
+        skew += (saddles[a, k] + saddles[c, k] - saddles[b, k] - saddles[d, k]) ** 2
+        diagonals += (saddles[a, k] - saddles[c, k]) ** 2 + (saddles[b, k] - saddles[d, k]) ** 2
+    area = (saddles[c, X] - saddles[a, X]) * (saddles[d, Y] - saddles[b, Y])
+    area = (area - (saddles[c, Y] - saddles[a, Y]) * (saddles[d, X] - saddles[b, X])) / 2
+    return bool(skew < _MAX_SKEW**2 * diagonals / 2 and abs(area) > _MIN_FULLNESS * diagonals)
+
+
+@kernel
+def _components(edges: Array, weights: Floats) -> tuple[Array, Floats]:
+    """The component of each edge that touches a square, and the large components' weights."""
+    parent = np.arange(len(weights))
+    for edge in range(len(edges)):
+        if weights[edges[edge, 0]] + weights[edges[edge, 1]] > 0:
+            parent[_root(parent, edges[edge, 0])] = _root(parent, edges[edge, 1])
+    labels, sizes = np.full(len(edges), -1), np.zeros(len(weights))
+    for edge in range(len(edges)):
+        if weights[edges[edge, 0]] + weights[edges[edge, 1]] > 0:
+            labels[edge] = _root(parent, edges[edge, 0])
+            sizes[labels[edge]] += 1
+    scores = np.zeros(len(weights))
+    for saddle in range(len(weights)):
+        label = _root(parent, saddle)
+        scores[label] += weights[saddle] * (sizes[label] >= _MIN_EDGES)
+    return labels, scores
+
+
+@kernel
+def _root(parent: Array, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node

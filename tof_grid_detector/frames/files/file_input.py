@@ -1,0 +1,163 @@
+"""Image files and .dat exports as streams of frames."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ...detection import Camera
+from ..frame import Frame
+from ..input_options import CameraInput, InputOptions, Loader, Report
+from ..messages.camera_info import size_mismatch
+from ..messages.decoding import noting, with_distance
+from ..name_words import DISTANCE_CONTENTS
+from ..sensors import PROFILES, SensorProfile
+from .camera_file import load_camera
+from .dat_file import read_dat
+from .folder_layout import NamedFile, by_frame, list_images, name_file, visible_files
+from .image_files import read_image, read_pixels
+
+_CAMERA_FILES = ("camera.yaml", "camera.yml", "calib_ir.yaml")
+
+
+def folder_inputs(
+    folder: Path, files: list[NamedFile], options: InputOptions, several: bool
+) -> list[CameraInput]:
+    """The folder's ToF camera, and with `several` the colour camera beside it."""
+    amplitudes, unnamed, colours = (
+        [file for file in files if file.content == content]
+        for content in ("amplitude", None, "colour")
+    )
+    if len(unnamed) > len(amplitudes):  # a few names may hold a telling word by chance
+        amplitudes, unnamed = amplitudes + unnamed, []
+    leads = amplitudes or colours
+    if not leads:
+        raise ValueError(
+            f"{folder} has no amplitude images, only ones like {files[0].path.relative_to(folder)}"
+            "; name amplitude images as in 0001_ir.png or ir/0001.png, or give the files themselves"
+        )
+    inputs = [_image_input(folder, leads, files, options)]
+    if unnamed:
+        ignored = f"; {len(unnamed)} images such as {unnamed[0].path.name} are not used"
+        inputs[0] = replace(inputs[0], summary=inputs[0].summary + ignored)
+    if several and colours and leads is not colours:
+        colour = _image_input(folder, colours, files, options)
+        inputs.append(replace(colour, name=f"{colour.name}_colour"))
+    return inputs
+
+
+def loose_image_input(paths: Sequence[Path], options: InputOptions) -> CameraInput:
+    """Chosen files of one folder, with the distance images and camera file that lie beside them."""
+    folder = paths[0].parent
+    chosen = [name_file(path, False) for path in paths]
+    leads = [file for file in chosen if file.content == "amplitude"] or [
+        file for file in chosen if file.content not in (*DISTANCE_CONTENTS, "other")
+    ]
+    beside = list_images(folder) if leads else []
+    found = _image_input(folder, leads or chosen, beside, options)
+    if not leads:
+        found = replace(found, summary=f"{found.summary}, taken as amplitude despite their names")
+    return replace(found, path=paths[0]) if len(paths) == 1 else found
+
+
+def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> CameraInput:
+    def read(file: Path) -> Frame:
+        frame = read_dat(file)
+        return frame if options.use_distance else replace(frame, distance_m=None, points_m=None)
+
+    warnings = options.unused(path, is_bag=False, is_cloud=True)
+    return CameraInput(
+        name=_folder_name(path) if path.is_dir() else path.stem,
+        path=path,
+        profile=PROFILES["sr4000"],
+        total=len(files),
+        summary="Mesa .dat export, with a point for each pixel",
+        files=tuple(files),
+        loaders=partial(_loaders, [partial(read, file) for file in files], warnings),
+    )
+
+
+def _image_input(
+    folder: Path, leads: list[NamedFile], beside: list[NamedFile], options: InputOptions
+) -> CameraInput:
+    if leads[0].content == "colour" and any(file.content != "colour" for file in beside):
+        # They come from another lens than the folder's distance images and camera file.
+        options = replace(options, use_distance=False, use_camera=False)
+    frames = by_frame(leads)
+    ranged = [f for f in beside if f.content in DISTANCE_CONTENTS and options.use_distance]
+    distances = {key: file for key, file in by_frame(ranged).items() if key in frames}
+    profile = PROFILES[options.sensor or "generic"]
+    if distances and not options.sensor:
+        profile = replace(profile, distance_kind=str(next(iter(distances.values())).content))
+    profile = profile.overridden(options.overrides)
+
+    warnings = options.unused(folder, is_bag=False, is_cloud=False)
+    if len(frames) < len(leads):
+        warnings.append(f"{folder}: {len(leads) - len(frames)} images are copies, and not used")
+    if ranged and len(distances) < len(frames):
+        alone = next(file for key, file in frames.items() if key not in distances)
+        warnings.append(
+            f"{folder}: {len(frames) - len(distances)} of {len(frames)} images, such as "
+            f"{alone.path.name}, have no distance image of a matching name"
+        )
+    camera_file = _camera_file(folder) if options.use_camera else None
+    camera = None
+    if camera_file:
+        with noting(warnings, str(folder), "a calibration"):
+            camera = load_camera(camera_file)
+
+    loaders: list[Loader] = [
+        partial(_read, lead, distances.get(key), profile, camera, camera_file)
+        for key, lead in frames.items()
+    ]
+    summary = f"images with distance, sensor {profile.describe()}" if distances else "images"
+    return CameraInput(
+        name=_folder_name(folder),
+        path=folder,
+        profile=profile,
+        total=len(frames),
+        summary=summary + (f", calibration {camera_file}" if camera else ""),
+        files=(
+            *(file.path for file in (*leads, *distances.values())),
+            *filter(None, [camera_file]),
+        ),
+        loaders=partial(_loaders, loaders, warnings),
+    )
+
+
+def _folder_name(folder: Path) -> str:
+    return os.path.basename(os.path.abspath(folder))
+
+
+def _camera_file(folder: Path) -> Path | None:
+    files = visible_files(folder, frozenset((".yaml", ".yml")))
+    return next((f for name in _CAMERA_FILES for f in files if f.name.lower() == name), None)
+
+
+def _read(
+    lead: NamedFile,
+    distance: NamedFile | None,
+    profile: SensorProfile,
+    camera: Camera | None,
+    camera_file: Path | None,
+) -> Frame:
+    frame = Frame(
+        amplitude=read_image(lead.path),
+        distance_kind=profile.distance_kind,
+        name=lead.frame_name or lead.path.stem,
+    )
+    notes: list[str] = []
+    if distance:
+        with noting(notes, str(distance.path), "distance"):
+            frame = with_distance(frame, read_pixels(distance.path), profile)
+    if camera and (mismatch := size_mismatch(camera, frame.amplitude.shape)):
+        notes.append(f"going on without a calibration: {camera_file} {mismatch}")
+        camera = None
+    return replace(frame, camera=camera, notes=tuple(notes))
+
+
+def _loaders(loaders: list[Loader], warnings: list[str], report: Report) -> Iterator[Loader]:
+    for warning in warnings:
+        report(warning)
+    return iter(loaders)

@@ -1,0 +1,67 @@
+"""sensor_msgs/CameraInfo to a Camera."""
+
+from typing import Any
+
+import numpy as np
+
+from ...detection import Camera
+from ...detection.kernels.arrays import Floats
+
+# What the swissranger driver publishes when its calibration file fails to load.
+_MADE_UP_MATRIX = [149.0, 0.0, 88.0, 0.0, 149.0, 72.0, 0.0, 0.0, 1.0]
+_MODEL_ALIASES = {"fisheye": "equidistant", "brown conrady": "plumb_bob", "radtan": "plumb_bob"}
+
+
+def camera_from_info(message: Any) -> Camera | None:
+    """The calibration of the images as published, or None where the driver has none."""
+    matrix, distortion = np.array(message.k, float), np.array(message.d, float)
+    model = str(message.distortion_model)
+    if is_uncalibrated(matrix, distortion, model):
+        return None
+    matrix = matrix.reshape(3, 3)
+    width, height, roi = int(message.width), int(message.height), message.roi
+    if roi.width and roi.height:
+        matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
+        width, height = int(roi.width), int(roi.height)
+    binning = (max(1, int(message.binning_x)), max(1, int(message.binning_y)))
+    for axis, factor in enumerate(binning):
+        # A binned pixel's centre lies in the middle of the pixels that it gathers.
+        matrix[axis, 2] -= (factor - 1) / 2
+        matrix[axis] /= factor
+    size = (width // binning[0], height // binning[1]) if width and height else None
+    return make_camera(matrix, distortion, model, size)
+
+
+def is_uncalibrated(matrix: Floats, distortion: Floats, model: str) -> bool:
+    made_up = matrix.tolist() == _MADE_UP_MATRIX and not model and not distortion.any()
+    return made_up or not matrix[:6].any()
+
+
+def make_camera(
+    matrix: Floats, distortion: Floats, model: str, size: tuple[int, int] | None
+) -> Camera:
+    """A Camera from a model name and coefficients that are labelled as loosely as drivers do."""
+    model = model.strip().lower()
+    model = _MODEL_ALIASES.get(model, model)
+    if model == "equidistant" and not distortion[4:].any():
+        return Camera(matrix, distortion[:4], model=model, size=size)
+    if model in ("plumb_bob", "rational_polynomial", "none"):
+        model = ""  # one family, in which the count of coefficients tells the member
+    return Camera(matrix, distortion, model=model or None, size=size)
+
+
+def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
+    """How a calibration fails to suit images of this shape, to follow its name in a sentence."""
+    height, width = shape[:2]
+    if camera.size is not None:
+        if camera.size == (width, height):
+            return None
+        return f"is for {camera.size[0]}x{camera.size[1]} images, but these are {width}x{height}"
+    # With no size stated, a principal point far from the middle gives another size away.
+    x, y = camera.K[:2, 2]
+    if abs(x / width - 0.5) < 0.2 and abs(y / height - 0.5) < 0.2:
+        return None
+    return (
+        f"states no image size and has its centre at ({x:.0f}, {y:.0f}), so it is not for these "
+        f"{width}x{height} images"
+    )

@@ -1,0 +1,81 @@
+"""One frame's messages to a Frame, from rclpy and from bags alike."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ...detection.kernels.arrays import Array, Floats
+from ..frame import Frame, SourceMessage, stamp_ns
+from ..sensors import SensorProfile
+from .camera_info import camera_from_info, size_mismatch
+from .compressed_image import decode_compressed_image
+from .point_cloud import clean_points, decode_cloud
+from .raw_image import decode_raw_image, to_grey
+
+
+def decode_frame(
+    sources: Mapping[str, SourceMessage], profile: SensorProfile, name: str = ""
+) -> Frame:
+    """Only a bad amplitude image or cloud raises; other faults become the frame's notes."""
+    lead = sources.get("amplitude") or sources["cloud"]
+    try:
+        if "amplitude" in sources:
+            amplitude, points_m = to_grey(_pixels(lead)), None
+        else:
+            amplitude, points_m = decode_cloud(lead.message)
+    except ValueError as error:
+        raise ValueError(f"{lead.topic}: {error}") from None
+    frame = Frame(
+        amplitude=amplitude,
+        distance_kind=profile.distance_kind,
+        stamp_ns=stamp_ns(lead.message),
+        frame_id=str(lead.message.header.frame_id),
+        name=name,
+        sources=dict(sources),
+    )
+    notes: list[str] = []
+    if points_m is not None:
+        with noting(notes, lead.topic, "distance"):
+            frame = with_points(frame, points_m)
+    elif distance := sources.get("distance"):
+        with noting(notes, distance.topic, "distance"):
+            frame = with_distance(frame, _pixels(distance), profile)
+    if info := sources.get("camera_info"):
+        with noting(notes, info.topic, "a calibration"):
+            camera = camera_from_info(info.message)
+            if camera and (mismatch := size_mismatch(camera, amplitude.shape)):
+                raise ValueError(f"the calibration {mismatch}")
+            frame = replace(frame, camera=camera)
+    return replace(frame, notes=tuple(notes))
+
+
+def with_distance(frame: Frame, raw: Array, profile: SensorProfile) -> Frame:
+    if raw.ndim != 2:
+        raise ValueError("the distance image is in colour, so it is a picture and not distances")
+    if raw.shape != frame.amplitude.shape:
+        height, width = frame.amplitude.shape
+        raise ValueError(
+            f"the distance image is {raw.shape[1]}x{raw.shape[0]}, but the amplitude image is "
+            f"{width}x{height}"
+        )
+    return replace(frame, distance_m=profile.to_metres(raw), distance_kind=profile.distance_kind)
+
+
+def with_points(frame: Frame, points_m: Floats) -> Frame:
+    points_m, distance_m = clean_points(points_m)
+    return replace(frame, points_m=points_m, distance_m=distance_m, distance_kind="radial")
+
+
+@contextmanager
+def noting(notes: list[str], origin: str, part: str) -> Iterator[None]:
+    """Turn the failure of a frame's optional part into a note."""
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        notes.append(f"going on without {part}: {origin}: {error}")
+
+
+def _pixels(source: SourceMessage) -> Array:
+    if hasattr(source.message, "format"):
+        return decode_compressed_image(source.message)
+    return decode_raw_image(source.message)

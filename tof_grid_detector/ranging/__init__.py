@@ -1,0 +1,1 @@
+"""What is done to distance, and said about it: its correction, and its check against the board."""

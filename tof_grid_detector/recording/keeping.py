@@ -1,0 +1,144 @@
+"""Which boards to keep: those that are still and new, or all, and those that a rig shares."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection import Board, Detection
+from ..detection.kernels.arrays import Floats
+from ..frames.frame import Frame
+from .motion import AtRest, Motion
+from .placement import View
+
+SAME_MOMENT_NS = 50_000_000  # half a frame at 10 Hz: a rig's cameras need not be synchronised
+_HISTORY_BOARDS = (12, 128)
+_HISTORY_PIXELS = 8_000_000
+_CURRENT_FRAMES = 3  # a board that flickers out for a frame or two is still the current one
+_MAX_SIGNATURES = 10_000
+_SNAPSHOT_NOVELTY = 0.25  # someone chose to take each one, so only near repeats are left out
+_KEPT, _UNDONE = "this view is kept; move on", "undone; move the board or capture it"
+
+
+@dataclass(eq=False)
+class Sighting:
+    """A found board, with all that is needed to record it."""
+
+    number: int  # of its frame in the stream
+    frame: Frame
+    detection: Detection
+    view: View
+    signature: Floats
+    in_bag: bool = False
+
+
+class Selector:
+    """Remembers the last few seconds of boards, and picks from them."""
+
+    def __init__(self, board: Board) -> None:
+        self.state = ""
+        self._board = board
+        self._motion = Motion(board)
+        self._number = 0
+        self._stamp_ns: int | None = None
+        self._history: deque[Sighting] = deque()
+        self._requests: deque[int] = deque(maxlen=64)
+        self._kept_stamps: deque[int] = deque(maxlen=_MAX_SIGNATURES)
+        self._signatures: deque[Floats] = deque(maxlen=_MAX_SIGNATURES)
+        self._signature_table: Floats | None = None
+        self._undone: Floats | None = None
+
+    def observe(self, frame: Frame, detection: Detection, keep_all: bool) -> Iterator[Sighting]:
+        """The boards to keep in the light of one more frame. Report each with `mark_kept`."""
+        self._number += 1
+        self._stamp_ns = frame.stamp_ns
+        self._motion.tick(frame)
+        self.state = ""
+        if not detection.found:
+            return
+        sighting = self._remember(frame, detection)
+        resting = self._motion.follow(self._number, detection.corners, sighting.view.square_px)
+        if not self._is_undone(sighting):
+            self._undone = None
+        if keep_all:
+            yield sighting
+            self.state = "keeping every board"
+        else:
+            yield from self._new_among(resting)
+            self.state = self._state_of(sighting)
+
+    def leftovers(self) -> Iterator[Sighting]:
+        """At the end of a stream, the snapshots that were too few to be recognised as such."""
+        return self._new_among(self._motion.leftovers(nothing_kept=not self._kept_stamps))
+
+    def current(self) -> Sighting | None:
+        if self._history and self._number - self._history[-1].number < _CURRENT_FRAMES:
+            return self._history[-1]
+        return None
+
+    def request(self, stamp_ns: int) -> None:
+        """Ask for the board nearest to a moment at which another camera kept one."""
+        self._requests.append(stamp_ns)
+
+    def requested(self) -> Iterator[Sighting]:
+        """The boards that answer those requests for which no nearer frame can still come."""
+        for stamp_ns in list(self._requests):
+            if self._stamp_ns is None or self._stamp_ns < stamp_ns:
+                continue
+            self._requests.remove(stamp_ns)
+            if any(abs(kept - stamp_ns) <= SAME_MOMENT_NS for kept in self._kept_stamps):
+                continue
+            gaps = {one: abs(one.frame.stamp_ns - stamp_ns) for one in self._history}
+            nearest = min(gaps, key=gaps.__getitem__, default=None)
+            if nearest and gaps[nearest] <= SAME_MOMENT_NS:
+                yield nearest
+
+    def mark_kept(self, sighting: Sighting) -> None:
+        sighting.in_bag = True
+        self._kept_stamps.append(sighting.frame.stamp_ns)
+        self._signatures.append(sighting.signature)
+        self._signature_table = None
+        self.state = _KEPT
+
+    def unmark_last(self) -> None:
+        """Forget the last kept board, and pass over its pose until the board has moved on."""
+        self._kept_stamps.pop()
+        self._undone = self._signatures.pop()
+        for sighting in self._history:
+            sighting.in_bag &= sighting.signature is not self._undone
+        self._signature_table = None
+        self.state = _UNDONE
+
+    def _remember(self, frame: Frame, detection: Detection) -> Sighting:
+        view = View.of(frame, detection, self._board)
+        sighting = Sighting(self._number, frame, detection, view, view.signature(self._board))
+        self._history.append(sighting)
+        least, most = _HISTORY_BOARDS
+        while len(self._history) > max(least, min(most, _HISTORY_PIXELS // frame.amplitude.size)):
+            self._history.popleft()
+        return sighting
+
+    def _new_among(self, resting: list[AtRest]) -> Iterator[Sighting]:
+        for number, snapshot in resting:
+            sighting = next((one for one in reversed(self._history) if one.number == number), None)
+            if sighting is None or self._is_undone(sighting):
+                continue
+            if self._novelty(sighting) >= (_SNAPSHOT_NOVELTY if snapshot else 1):
+                yield sighting
+
+    def _is_undone(self, sighting: Sighting) -> bool:
+        undone = self._undone
+        return undone is not None and bool(np.linalg.norm(sighting.signature - undone) < 1)
+
+    def _novelty(self, sighting: Sighting) -> float:
+        if not self._signatures:
+            return np.inf
+        if self._signature_table is None:
+            self._signature_table = np.array(self._signatures)
+        return float(np.linalg.norm(self._signature_table - sighting.signature, axis=1).min())
+
+    def _state_of(self, sighting: Sighting) -> str:
+        if self._is_undone(sighting):
+            return _UNDONE
+        return "hold still" if self._novelty(sighting) >= 1 else _KEPT

@@ -1,0 +1,109 @@
+"""Where a board is and how it is held, with or without intrinsics."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection import Board, Detection
+from ..detection.kernels.arrays import Floats
+from ..frames.frame import Frame
+
+# A change of this much in any one respect makes a new view.
+_NEW_CENTRE = 0.1  # of the image's width or height
+_NEW_SIZE = 0.15  # natural logarithm
+_NEW_TILT = math.sin(math.radians(12))
+_NEW_SPIN = math.radians(30)
+
+_SURE_SINE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A found board, measured against the image."""
+
+    points: Floats  # the measured corners, as fractions of the image's width and height
+    centre: Floats  # in the same fractions
+    square_px: float  # as if the board faced the camera
+    size: float  # the board's diagonal over the image's, likewise
+    tilt: Floats  # points to the far side in the image; its length is the sine of the tilt
+    spin: float  # the direction of the rows in the image, radians
+
+    @classmethod
+    def of(cls, frame: Frame, detection: Detection, board: Board) -> "View":
+        height, width = frame.amplitude.shape
+        corners = detection.corners
+        grid = board.points_m[:, :2] / board.square_m
+        grid -= grid.mean(axis=0)
+        to_pixels = _gradient(grid, corners).T
+        square_px = float(np.linalg.norm(to_pixels, 2))
+
+        slope = None
+        if detection.pose is not None:
+            slope = detection.pose.rotation[2, :2]
+        elif frame.distance_m is not None:
+            slope = _slope_from_distance(
+                frame, corners, grid * board.square_m, square_px / board.square_m
+            )
+        if slope is None:
+            slope = _slope_from_shape(corners, grid, to_pixels)
+        towards = to_pixels @ slope
+        fractions = (corners + 0.5) / (width, height)
+        return cls(
+            points=fractions[detection.measured],
+            centre=fractions.mean(axis=0),
+            square_px=square_px,
+            size=square_px * math.hypot(board.cols + 1, board.rows + 1) / math.hypot(width, height),
+            tilt=towards * math.hypot(*slope) / (math.hypot(*towards) or 1.0),
+            spin=math.atan2(to_pixels[1, 0], to_pixels[0, 0]),
+        )
+
+    def signature(self, board: Board) -> Floats:
+        """A point that lies at least 1 away from that of any view worth keeping beside this one."""
+        turns = 4 if board.cols == board.rows else 2  # turns that cover the same pixels
+        spin = np.array([math.cos(turns * self.spin), math.sin(turns * self.spin)])
+        return np.concatenate(
+            [
+                self.centre / _NEW_CENTRE,
+                [math.log(self.size) / _NEW_SIZE],
+                self.tilt / _NEW_TILT,
+                spin / (2 * math.sin(turns * _NEW_SPIN / 2)),
+            ]
+        )
+
+
+def _gradient(grid: Floats, values: Floats) -> Floats:
+    """How `values` change along the two axes of `grid`, by least squares."""
+    design = np.column_stack([grid, np.ones(len(grid))])
+    return np.asarray(np.linalg.lstsq(design, values, rcond=None)[0][:2])
+
+
+def _slope_from_distance(
+    frame: Frame, corners: Floats, grid_m: Floats, pixels_per_m: float
+) -> Floats | None:
+    """Depth gained per metre along the board's axes, which takes no intrinsics to measure."""
+    assert frame.distance_m is not None
+    limits = np.array(frame.distance_m.shape[::-1]) - 1
+    x, y = np.clip(np.rint(corners).astype(int), 0, limits).T
+    depth = frame.distance_m[y, x].astype(float)
+    valid = np.isfinite(depth) & (depth > 0)
+    if valid.mean() < 0.7:
+        return None
+    if frame.distance_kind == "radial":
+        focal_px = pixels_per_m * np.median(depth[valid])
+        depth /= np.hypot(1, np.linalg.norm(corners - limits / 2, axis=1) / focal_px)
+    slope = _gradient(grid_m[valid], depth[valid])
+    return slope if math.hypot(*slope) < 1 else None
+
+
+def _slope_from_shape(corners: Floats, grid: Floats, to_pixels: Floats) -> Floats:
+    """The same from foreshortening, which lens distortion confuses at small tilts."""
+    _, (longest, shortest), (_, squeezed) = np.linalg.svd(to_pixels)
+    sine = math.sqrt(1 - (shortest / longest) ** 2)
+    sine *= min(1.0, sine / _SURE_SINE) ** 2  # near head-on, noise alone foreshortens this much
+    # A homography's denominator grows with depth, and so tells which side is the far one.
+    x, y = (corners - corners.mean(axis=0)).T[:, :, None]
+    plane, blank = np.column_stack([grid, np.ones(len(grid))]), np.zeros((len(grid), 3))
+    design = np.block([[plane, blank, -x * grid], [blank, plane, -y * grid]])
+    deeper = np.linalg.lstsq(design, np.concatenate([x, y]).ravel(), rcond=None)[0][6:]
+    return np.asarray(squeezed * math.copysign(sine, deeper @ squeezed))

@@ -1,0 +1,1 @@
+"""The detector node's parts: subscriptions, configuration, recording, display and health."""

@@ -1,0 +1,102 @@
+"""Markers and the overlay, drawn only for subscribers, and never at the cost of a frame."""
+
+import functools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.node import Node
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from ...detection import Board, Detection
+from ...drawing.overlay import draw_overlay
+from ...frames.frame import Frame
+from ...recording.coverage import Progress
+from ..shared.backlog import Backlog
+from ..shared.messages import tf_frame, time_message
+from ..shared.process import start_thread
+from .markers import marker_array
+
+# Drawing holds the GIL, so it rests for this many times as long as it has worked.
+_REST = 3
+_LONGEST_REST_S = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    frame: Frame
+    detection: Detection
+    board: Board
+    progress: Progress | None
+
+
+class Display:
+    """Draws in a thread of its own, which skips to the newest frame when it falls behind."""
+
+    def __init__(self, node: Node, frame_id: str, note: Callable[[str], None]) -> None:
+        self.frame_id = frame_id
+        self._logger, self._note = node.get_logger(), note
+        self._markers = node.create_publisher(MarkerArray, "grid/markers", 10)
+        self._overlay = node.create_publisher(Image, "grid/overlay", 2)
+        self._overlay_works = True
+        self._pictures: Backlog[Picture] = Backlog(capacity=1)
+        self._thread = start_thread(self._draw_all)
+
+    @property
+    def watched(self) -> bool:
+        return any(output.get_subscription_count() for output in (self._markers, self._overlay))
+
+    def show(self, picture: Picture) -> None:
+        self._pictures.put(picture)
+
+    def close(self) -> None:
+        self._pictures.close()
+        self._thread.join()
+
+    def _draw_all(self) -> None:
+        for picture in self._pictures:
+            began_s = time.thread_time()
+            try:
+                if self._markers.get_subscription_count():
+                    self._publish_markers(picture)
+                if self._overlay_works and self._overlay.get_subscription_count():
+                    self._publish_overlay(picture)
+            except Exception as error:
+                self._note(f"could not draw a frame: {error!r}")
+            time.sleep(min(_REST * (time.thread_time() - began_s), _LONGEST_REST_S))
+
+    def _publish_markers(self, picture: Picture) -> None:
+        frame = picture.frame
+        header = _header(frame, tf_frame(self.frame_id or frame.frame_id))
+        self._markers.publish(
+            marker_array(header, frame, picture.detection, picture.board, picture.progress)
+        )
+
+    def _publish_overlay(self, picture: Picture) -> None:
+        frame = picture.frame
+        pixels = draw_overlay(frame.amplitude, picture.detection, picture.board, picture.progress)
+        try:
+            message = _bridge().cv2_to_imgmsg(pixels, encoding="bgr8")
+        except Exception as error:  # a cv_bridge built for another NumPy fails in many ways
+            self._overlay_works = False
+            self._logger.warning(
+                f"there will be no overlay, since cv_bridge does not work ({error!r}); install "
+                "it, with the NumPy that it was built for. Everything else goes on"
+            )
+            return
+        message.header = _header(frame, frame.frame_id)
+        self._overlay.publish(message)
+
+
+@functools.cache
+def _bridge() -> Any:
+    from cv_bridge import CvBridge
+
+    return CvBridge()
+
+
+def _header(frame: Frame, frame_id: str) -> Header:
+    return Header(stamp=time_message(frame.stamp_ns), frame_id=frame_id)

@@ -1,0 +1,152 @@
+"""How the node is doing: figures and problems, for the log and /diagnostics."""
+
+import re
+import statistics
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ...detection import Detection, Status
+
+_WINDOW_S = 3.0
+_REPEAT_S = 15.0
+_SUMMARY_S = 30.0
+# Misses that moving the board will not mend.
+_WRONG_BOARD = (Status.BLANK_SURFACE, Status.OTHER_SIZE)
+
+
+@dataclass(frozen=True)
+class _Result:
+    time_s: float
+    latency_s: float
+    status: Status
+    reason: str
+
+
+class Health:
+    """Any thread may `count` and `note`; the executor calls `report` once a second."""
+
+    def __init__(self, node: Node) -> None:
+        self.frames = self.boards = self.bad = 0
+        self._node, self._logger = node, node.get_logger()
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._lock = threading.Lock()
+        self._results: deque[_Result] = deque(maxlen=1000)
+        self._notes: dict[str, tuple[float, str]] = {}
+        self._logged_s: dict[str, float] = {}
+        self._dropped = 0
+        self._summary: tuple[float, Status | None] = (-_SUMMARY_S, None)
+
+    def count(self, detection: Detection, arrived_s: float) -> None:
+        now_s = time.monotonic()
+        with self._lock:
+            self.frames += 1
+            self.boards += detection.found
+            self._results.append(
+                _Result(now_s, now_s - arrived_s, detection.status, detection.reason)
+            )
+
+    def note(self, problem: str) -> None:
+        """Report a passing problem for the next few seconds."""
+        with self._lock:
+            self._notes[_kind(problem)] = (time.monotonic(), problem)
+
+    def count_dropped(self, skipped: int, lost: int) -> None:
+        if skipped + lost > self._dropped:
+            self.note(
+                f"dropping frames: {skipped} skipped so far because detection could not keep up, "
+                f"and {lost} lost on the way"
+            )
+        self._dropped = skipped + lost
+
+    def report(
+        self, errors: Sequence[str], warnings: Sequence[str], facts: Mapping[str, object]
+    ) -> None:
+        since_s = time.monotonic() - _WINDOW_S
+        with self._lock:
+            recent = [result for result in self._results if result.time_s > since_s]
+            self._notes = {kind: note for kind, note in self._notes.items() if note[0] > since_s}
+            warnings = [*warnings, *(problem for _, problem in self._notes.values())]
+        usual = _usual(recent)
+        if usual and usual.status in _WRONG_BOARD:
+            warnings.append(usual.reason)
+        outcome = _outcome(usual)
+        figures = _figures(recent)
+        self._log_problems(errors, warnings)
+        if usual:
+            self._log_summary(usual.status, outcome, figures)
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if errors else level,
+            name=f"{self._node.get_fully_qualified_name()}: detection",
+            hardware_id=self._node.get_namespace(),
+            message="; ".join([*errors, *warnings]) or outcome,
+            values=[
+                KeyValue(key=key, value=str(value))
+                for key, value in (self._totals() | figures | dict(facts)).items()
+            ],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _totals(self) -> dict[str, object]:
+        return {
+            "frames": self.frames,
+            "boards": self.boards,
+            "dropped_frames": self._dropped,
+            "bad_frames": self.bad,
+        }
+
+    def _log_problems(self, errors: Sequence[str], warnings: Sequence[str]) -> None:
+        now_s = time.monotonic()
+        self._logged_s = {k: t for k, t in self._logged_s.items() if now_s - t < _REPEAT_S}
+        for problem in (*errors, *warnings):
+            if _kind(problem) not in self._logged_s:
+                self._logged_s[_kind(problem)] = now_s
+                # rclpy ties a severity to each line that logs.
+                if problem in errors:
+                    self._logger.error(problem)
+                else:
+                    self._logger.warning(problem)
+
+    def _log_summary(self, status: Status, outcome: str, figures: Mapping[str, object]) -> None:
+        now_s, (last_s, last_status) = time.monotonic(), self._summary
+        if now_s - last_s >= (_SUMMARY_S if status is last_status else _WINDOW_S):
+            self._summary = (now_s, status)
+            self._logger.info(
+                f"{outcome} ({figures['rate_hz']} Hz, latency {figures['latency_ms']} ms, "
+                f"{self.boards} boards in {self.frames} frames, {self._dropped} dropped)"
+            )
+
+
+def _kind(problem: str) -> str:
+    """A problem without its figures, which change while it stays the same."""
+    return re.sub(r"\b[\d.]+", "", problem)
+
+
+def _usual(recent: Sequence[_Result]) -> _Result | None:
+    """The latest result of the commonest kind."""
+    counts = Counter(result.status for result in recent)
+    return max(reversed(recent), key=lambda result: counts[result.status], default=None)
+
+
+def _outcome(usual: _Result | None) -> str:
+    if usual is None:
+        return "waiting for frames"
+    return "board in view" if usual.status is Status.FOUND else f"no board: {usual.reason}"
+
+
+def _figures(recent: Sequence[_Result]) -> dict[str, object]:
+    span_s = recent[-1].time_s - recent[0].time_s if recent else 0.0
+    latencies_ms = [1000 * result.latency_s for result in recent] or [0.0]
+    return {
+        "rate_hz": round((len(recent) - 1) / span_s if span_s else 0.0, 1),
+        "latency_ms": round(statistics.median(latencies_ms), 1),
+        "max_latency_ms": round(max(latencies_ms), 1),
+    }

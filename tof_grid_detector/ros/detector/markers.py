@@ -1,0 +1,169 @@
+"""What RViz shows: the board in view, and the coverage of the recording."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Point, Vector3
+from numpy.typing import ArrayLike
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ...detection import Board, Detection
+from ...detection.kernels.arrays import Floats
+from ...frames.frame import Frame
+from ...recording.coverage import Progress
+
+Colour = tuple[float, float, float, float]
+
+_GREEN, _AMBER, _WHITE = (0.1, 0.9, 0.3, 1.0), (1.0, 0.7, 0.1, 1.0), (1.0, 1.0, 1.0, 1.0)
+_GREY, _BLUE, _TINT = (0.5, 0.5, 0.5, 1.0), (0.3, 0.6, 1.0, 1.0), (0.1, 0.9, 0.3, 0.25)
+_AXES = ((1.0, 0.1, 0.1, 1.0), (0.1, 1.0, 0.1, 1.0), (0.2, 0.3, 1.0, 1.0))
+_NAMESPACES = (
+    *("outline", "corners", "axes"),
+    *("view", "status", "advice", "cells", "kept", "bar_tracks", "bars"),
+    *("bar_image", "bar_distance", "bar_tilt"),
+)
+_PANEL_M = 0.5  # how far in front of the camera the image's coverage is drawn
+_GUESSED_FOCAL_WIDTHS = 1.43  # an SR4000's standard lens
+_GUESSED_RANGE_M = 1.0
+_TEXT_M = 0.025
+# Markers go by themselves when the camera or the node stops.
+_LIFETIME = Duration(sec=3)
+
+
+def marker_array(
+    header: Header, frame: Frame, detection: Detection, board: Board, progress: Progress | None
+) -> MarkerArray:
+    """Every marker, each either drawn or deleted, so that any one message gives the whole scene."""
+    drawn = [*_view(frame, detection, progress)]
+    if detection.found:
+        drawn += _board(frame, detection, board)
+    if progress:
+        drawn += _coverage(frame, board, progress)
+    shown = {marker.ns for marker in drawn}
+    markers = drawn + [Marker(ns=ns, action=Marker.DELETE) for ns in _NAMESPACES if ns not in shown]
+    for marker in markers:
+        marker.header = header
+    return MarkerArray(markers=markers)
+
+
+def _board(frame: Frame, detection: Detection, board: Board) -> Iterator[Marker]:
+    if pose := detection.pose:
+        corners = board.points_m @ pose.rotation.T + pose.translation_m
+    else:
+        corners = _lifted(frame, detection.corners, _range_m(frame, detection))
+    outline = corners[[0, board.cols - 1, -1, -board.cols]]
+    x, y = corners[1] - corners[0], corners[board.cols] - corners[0]
+    square_m = float(np.linalg.norm(x) + np.linalg.norm(y)) / 2
+    z = np.cross(x, y) / square_m
+    yield _marker("outline", Marker.LINE_LIST, _loop(outline), square_m / 10, _GREEN)
+    dots = _marker("corners", Marker.SPHERE_LIST, corners, square_m / 3, _GREEN)
+    dots.colors = [_rgba(_GREEN if measured else _AMBER) for measured in detection.measured]
+    yield dots
+    ends = [corners[0] + length * axis for axis in (x, y, z) for length in (0, 2)]
+    axes = _marker("axes", Marker.LINE_LIST, ends, square_m / 4, _WHITE)
+    axes.colors = [_rgba(colour) for colour in _AXES for _ in range(2)]
+    yield axes
+
+
+def _view(frame: Frame, detection: Detection, progress: Progress | None) -> Iterator[Marker]:
+    """The camera's field of view, and above it the outcome."""
+    rim = _on_panel(frame, [(0, 0), (1, 0), (1, 1), (0, 1)])
+    edges = np.stack([np.zeros_like(rim), rim], axis=1).reshape(-1, 3)
+    yield _marker("view", Marker.LINE_LIST, np.vstack([_loop(rim), edges]), 0.002, _GREY)
+    if not detection.found:
+        words = detection.reason
+    else:
+        words = (progress and progress.state) or "board found"
+        words += "" if detection.pose else " (no intrinsics: drawn flat)"
+    yield _text("status", words, rim[:2].mean(axis=0), -1, _GREEN if detection.found else _AMBER)
+
+
+def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker]:
+    """The covered parts of the image, the boards kept so far, three bars and the advice."""
+    if progress.cells.any():
+        triangles = np.array([(0, 0), (0, 1), (1, 1), (0, 0), (1, 1), (1, 0)])
+        cells = np.argwhere(progress.cells)[:, None, ::-1] + triangles
+        shares = cells.reshape(-1, 2) / progress.cells.shape[::-1]
+        yield _marker("cells", Marker.TRIANGLE_LIST, _on_panel(frame, shares), 1.0, _TINT)
+    if progress.views:
+        rim = board.points_m[[0, board.cols - 1, -1, -board.cols]]
+        outlines = [
+            rim @ view.pose.rotation.T + view.pose.translation_m
+            if view.pose
+            else _lifted(frame, view.outline_px, _PANEL_M)
+            for view in progress.views
+        ]
+        yield _marker("kept", Marker.LINE_LIST, np.vstack([*map(_loop, outlines)]), 0.002, _BLUE)
+    left, right = _on_panel(frame, [(0, 1), (1, 1)])
+    bars = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
+    step, down = (right - left) / len(bars), np.array([0, _TEXT_M, 0])
+    filled, empty = [], []
+    for place, (name, share) in enumerate(bars.items()):
+        start = left + (place + 0.05) * step + down
+        middle, end = start + 0.9 * share * step, start + 0.9 * step
+        filled += [start, middle] if share > 0 else []
+        empty += [middle, end] if share < 1 else []
+        yield _text(f"bar_{name}", name, (start + end) / 2, 1, _WHITE)
+    for namespace, ends, colour in (("bars", filled, _GREEN), ("bar_tracks", empty, _GREY)):
+        if ends:
+            yield _marker(namespace, Marker.LINE_LIST, ends, _TEXT_M / 2, colour)
+    words = f"{progress.count} kept. {progress.advice}"
+    anchor = (left + right) / 2 + 2.5 * down
+    yield _text("advice", words, anchor, 1, _GREEN if progress.complete else _WHITE)
+
+
+def _range_m(frame: Frame, detection: Detection) -> float:
+    if frame.distance_m is None:
+        return _GUESSED_RANGE_M
+    last = np.array(frame.distance_m.shape[::-1]) - 1
+    x, y = np.clip(np.rint(detection.corners).astype(int), 0, last).T
+    ranges = frame.distance_m[y, x]
+    ranges = ranges[np.isfinite(ranges)]
+    return float(np.median(ranges)) if ranges.size else _GUESSED_RANGE_M
+
+
+def _lifted(frame: Frame, pixels: Floats, depth_m: float) -> Floats:
+    """Pixels as points at one depth, through an ideal lens that is guessed if need be."""
+    height, width = frame.amplitude.shape
+    if frame.camera:
+        focal, centre = frame.camera.K.diagonal()[:2], frame.camera.K[:2, 2]
+    else:
+        focal = np.full(2, _GUESSED_FOCAL_WIDTHS * width)
+        centre = np.array([width - 1, height - 1]) / 2
+    return np.column_stack([(pixels - centre) / focal, np.ones(len(pixels))]) * depth_m
+
+
+def _on_panel(frame: Frame, shares: ArrayLike) -> Floats:
+    return _lifted(frame, np.asarray(shares) * frame.amplitude.shape[::-1] - 0.5, _PANEL_M)
+
+
+def _loop(corners: Floats) -> Floats:
+    return corners[[0, 1, 1, 2, 2, 3, 3, 0]]
+
+
+def _marker(namespace: str, kind: int, points: ArrayLike, size_m: float, colour: Colour) -> Marker:
+    marker = Marker(ns=namespace, type=kind, color=_rgba(colour), lifetime=_LIFETIME)
+    marker.points = [Point(x=x, y=y, z=z) for x, y, z in np.asarray(points, float).tolist()]
+    # RViz complains of a scale that the kind of marker does not use.
+    x = 0.0 if kind == Marker.TEXT_VIEW_FACING else size_m
+    z = 0.0 if kind == Marker.LINE_LIST else size_m
+    marker.scale = Vector3(x=x, y=min(x, z), z=z)
+    return marker
+
+
+def _text(namespace: str, words: str, anchor: Floats, side: int, colour: Colour) -> Marker:
+    """Words above (`side` -1) or below (1) a point."""
+    lines = textwrap.wrap(words, 36)
+    marker = _marker(namespace, Marker.TEXT_VIEW_FACING, [], _TEXT_M, colour)
+    # RViz 2 draws a space about a metre wide, whatever the size of the text.
+    marker.text = "\n".join(lines).replace(" ", "_")
+    x, y, z = anchor.tolist()
+    marker.pose.position = Point(x=x, y=y + side * _TEXT_M * (0.65 * len(lines) + 0.3), z=z)
+    return marker
+
+
+def _rgba(colour: Colour) -> ColorRGBA:
+    return ColorRGBA(**dict(zip("rgba", colour, strict=True)))

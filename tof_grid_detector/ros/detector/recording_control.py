@@ -1,0 +1,170 @@
+"""Recording as the node offers it: the services, the log, and the link to the rest of a rig."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import SetBool, Trigger
+
+from ...detection import Board, Detection
+from ...frames.frame import Frame
+from ...recording.coverage import Progress
+from ...recording.recorder import Kept, Outcome, Recorder
+from .configuration import Configuration
+from .rig_link import RigLink
+
+_CLOCKS_APART_S = 5.0
+_CURRENT_S = 10.0
+
+
+class RecordingControl:
+    """`fault` says why recording is off when it should be on. It never stops detection."""
+
+    def __init__(
+        self,
+        node: Node,
+        configuration: Configuration,
+        keep: str,
+        rig_topic: str,
+        note: Callable[[str], None],
+    ) -> None:
+        self.configuration, self.fault = configuration, ""
+        self._logger, self._namespace, self._note = node.get_logger(), node.get_namespace(), note
+        self._path = ""
+        self._recorder = Recorder(configuration.pipeline.board, keep)
+        self._board = configuration.pipeline.board
+        self._latest_stamp_ns, self._latest_s, self._logged_s = 0, -_CURRENT_S, 0.0
+        self._rig = RigLink(node, rig_topic, self._follow_peer) if rig_topic else None
+        node.create_service(SetBool, "grid/record", self._service(self._switch))
+        node.create_service(Trigger, "grid/capture", self._service(self._capture))
+        node.create_service(Trigger, "grid/undo", self._service(self._undo))
+
+    @property
+    def active(self) -> bool:
+        return self._recorder.path is not None
+
+    @property
+    def progress(self) -> Progress | None:
+        return self._recorder.progress if self.active else None
+
+    def facts(self) -> dict[str, object]:
+        progress = self.progress
+        return {
+            "recording": self._recorder.path or "off",
+            "recorded_boards": self._recorder.count,
+            **({"advice": progress.advice} if progress else {}),
+            **({"rig_peers": self._rig.peers} if self._rig else {}),
+        }
+
+    def set_keep(self, keep: str) -> None:
+        self._recorder.keep = keep
+
+    def begin(self, path: str) -> None:
+        """Start with the node's first path, which stays set even if it fails."""
+        self._path = path
+        try:
+            self.record_to(path, self.configuration)
+        except (ValueError, OSError) as error:
+            self.fault = f"not recording: {error}"
+
+    def record_to(self, path: str, configuration: Configuration) -> None:
+        """Change to a new bag, or to none. If that raises, the present recording goes on."""
+        board = configuration.pipeline.board
+        recorder = Recorder(board, self._recorder.keep)
+        if path:
+            camera = configuration.pipeline.camera
+            bag = recorder.start(path, configuration.profile, camera, self._namespace, True)
+            if str(bag) != os.path.abspath(os.path.expanduser(path)):
+                self._logger.warning(f"{path} exists, and is left as it is")
+            self._logger.info(f"recording to {bag}")
+        self.stop()
+        self._recorder, self._board, self._path, self.fault = recorder, board, path, ""
+
+    def stop(self) -> Outcome:
+        was_active, outcome = self.active, self._recorder.stop()
+        if outcome.ok:
+            self._logger.info(f"recording finished: {outcome.reason}")
+        elif was_active:
+            self._logger.error(outcome.reason)
+        return outcome
+
+    def offer(self, frame: Frame, detection: Detection, board: Board) -> None:
+        self._latest_stamp_ns, self._latest_s = frame.stamp_ns, time.monotonic()
+        if board == self._board:  # not so for a frame that was under way when the board changed
+            self._keep(lambda: self._recorder.offer(frame, detection))
+
+    def _keep(self, write: Callable[[], list[Kept]]) -> None:
+        try:
+            for kept in write():
+                self._announce(kept)
+        except OSError as error:
+            self.fault = str(error)
+        except ValueError as error:
+            self._note(f"could not record a board: {error}")
+
+    def _announce(self, kept: Kept) -> None:
+        if self._rig and not kept.shared:
+            self._rig.request("keep", kept.stamp_ns)
+        if self._recorder.keep == "all" and time.monotonic() < self._logged_s + 1:
+            return
+        self._logged_s = time.monotonic()
+        whose = " for another camera" if kept.shared else ""
+        self._logger.info(f"recorded board {kept.number}{whose}. {self._recorder.progress.advice}")
+
+    def _follow_peer(self, verb: str, stamp_ns: int) -> None:
+        gap_s = abs(stamp_ns - self._latest_stamp_ns) / 1e9
+        if verb == "undo":
+            if (outcome := self._recorder.undo_near(stamp_ns)).ok:
+                self._logger.info(f"as another camera did, {outcome.reason}")
+            return
+        if self._is_current() and gap_s > _CLOCKS_APART_S + time.monotonic() - self._latest_s:
+            self._note(
+                f"another camera's stamps are {gap_s:.1f} s from ours, so views cannot be shared; "
+                "synchronise the hosts' clocks"
+            )
+        self._keep(lambda: self._recorder.keep_near(stamp_ns))
+
+    def _is_current(self) -> bool:
+        return time.monotonic() - self._latest_s < _CURRENT_S
+
+    def _service(self, answer: Callable[[Any], Outcome]) -> Callable[[Any, Any], Any]:
+        def respond(request: Any, response: Any) -> Any:
+            was_active, outcome = self.active, answer(request)
+            if was_active and not self.active and not outcome.ok:
+                self.fault = outcome.reason
+            response.success, response.message = outcome.ok, outcome.reason
+            return response
+
+        return respond
+
+    def _switch(self, request: SetBool.Request) -> Outcome:
+        if not request.data:
+            self.fault = ""
+            return self.stop()
+        if self.active:
+            return Outcome(True, f"already recording to {self._recorder.path}")
+        if not self._path:
+            return Outcome(False, "there is nowhere to record to; set the parameter record.path")
+        try:
+            self.record_to(self._path, self.configuration)
+        except (ValueError, OSError) as error:
+            return Outcome(False, str(error))
+        return Outcome(True, f"recording to {self._recorder.path}")
+
+    def _capture(self, _: Trigger.Request) -> Outcome:
+        if self.active and not self._is_current():
+            return Outcome(False, "no board to capture: no frames are coming from the camera")
+        outcome = self._recorder.capture()
+        if outcome.kept:
+            self._announce(outcome.kept)
+        return outcome
+
+    def _undo(self, _: Trigger.Request) -> Outcome:
+        outcome = self._recorder.undo()
+        if outcome.kept:
+            self._logger.info(outcome.reason)
+            if self._rig:
+                self._rig.request("undo", outcome.kept.stamp_ns)
+        return outcome

@@ -1,0 +1,231 @@
+"""The camera's topics: subscribe to them, gather each frame's messages, and explain silence."""
+
+import difflib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+
+from ...frames.frame import SourceMessage
+from ...frames.pairing import MessageSet, Pairer
+from ...frames.sensors import SensorProfile
+from ..shared.messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, message_class
+from ..shared.process import ProgramNode
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+_TYPES = {
+    "amplitude": (IMAGE, COMPRESSED, CLOUD),
+    "distance": (IMAGE, COMPRESSED),
+    "camera_info": (CAMERA_INFO,),
+}
+_DEPTH = 20  # sensor-data QoS has 5, which a stall of 0.1 s overruns at an SR4000's top rate
+_LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
+_LOSSES_TO_GO_RELIABLE = 5
+_SILENT_S = 3.0
+_SUGGESTIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Received(SourceMessage):
+    arrived_s: float
+
+
+@dataclass
+class _Input:
+    role: str
+    topic: str
+    type_name: str
+    qos: Any = None
+    subscription: Any = None
+    heard_s: float | None = None
+    lost: int = 0
+
+
+class Inputs:
+    """Calls `on_frame` with each frame's messages, undecoded."""
+
+    def __init__(
+        self,
+        node: ProgramNode,
+        profile: SensorProfile,
+        on_frame: Callable[[MessageSet], None],
+        use_distance: bool,
+        reliable: bool,
+    ) -> None:
+        self.pairer = Pairer(profile.pair_tolerance_s)
+        self._node, self._profile, self._on_frame = node, profile, on_frame
+        self._reliable, self._started_s = reliable, time.monotonic()
+        self._inputs: dict[str, _Input] = {}
+        for role in ("camera_info", *["distance"] * use_distance, "amplitude"):
+            topic = node.resolve_topic_name(role)
+            self._inputs[role] = _Input(role, topic, _likely_type(role, topic))
+        self.follow_publishers()
+        node.every(0.1, lambda: self._deliver(self.pairer.expire(time.monotonic())))
+
+    @property
+    def topics(self) -> list[str]:
+        return [source.topic for source in reversed(self._inputs.values())]
+
+    @property
+    def lost(self) -> int:
+        """Frames that the middleware knows it did not deliver."""
+        return self._inputs["amplitude"].lost
+
+    @property
+    def silent(self) -> bool:
+        return self._is_silent(self._inputs["amplitude"])
+
+    def use_profile(self, profile: SensorProfile) -> None:
+        if profile.pair_tolerance_s != self._profile.pair_tolerance_s:
+            self.flush()
+            self.pairer = Pairer(profile.pair_tolerance_s)
+        self._profile = profile
+
+    def flush(self) -> None:
+        self._deliver(self.pairer.flush())
+
+    def follow_publishers(self) -> None:
+        """Subscribe with the type and QoS that suit each topic. Call this now and then."""
+        for source in self._inputs.values():
+            publishers = self._node.get_publishers_info_by_topic(source.topic)
+            usable = [one for one in publishers if one.topic_type in _TYPES[source.role]]
+            types = [one.topic_type for one in usable]
+            type_name = types[0] if types and source.type_name not in types else source.type_name
+            qos = self._suitable_qos(source, [one.qos_profile for one in usable])
+            if source.subscription and (type_name, qos) != (source.type_name, source.qos):
+                self._node.destroy_subscription(source.subscription)
+                source.subscription = None
+                if type_name != source.type_name:
+                    continue  # the topic keeps its old type until the executor has let go of it
+            if not source.subscription:
+                source.type_name, source.qos = type_name, qos
+                self._subscribe(source)
+
+    def problems(self) -> list[str]:
+        """What is wrong with the input, in sentences. CameraInfo is optional, so it may be mute."""
+        amplitude, distance = self._inputs["amplitude"], self._inputs.get("distance")
+        if self.silent:
+            return [self._why_silent(amplitude)]
+        problems = self.pairer.problems()
+        wanted = amplitude.type_name != CLOUD
+        if distance and wanted and distance.heard_s is None and self._is_silent(distance):
+            problems.append(f"going on without distance: {self._why_silent(distance)}")
+        info = self._inputs["camera_info"]
+        if info.heard_s is None and self._is_silent(info) and (clash := self._clash(info)):
+            problems.append(f"going on without a calibration: {clash}")
+        return problems
+
+    def _suitable_qos(self, source: _Input, offers: list[QoSProfile]) -> QoSProfile:
+        """Sensor-data QoS, unless the publishers offer more and there is a need for it."""
+        durabilities = {offer.durability for offer in offers}
+        # Some drivers send their CameraInfo once, and keep it for those who ask.
+        latched = source.role == "camera_info" and durabilities == {_LATCHED}
+        # Best effort loses many of the images that overflow the transport's buffers.
+        needed = latched or source.lost >= _LOSSES_TO_GO_RELIABLE
+        offered = {offer.reliability for offer in offers} == {ReliabilityPolicy.RELIABLE}
+        reliable = self._reliable or (needed and offered)
+        return QoSProfile(
+            depth=_DEPTH,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=_LATCHED if latched else DurabilityPolicy.VOLATILE,
+        )
+
+    def _subscribe(self, source: _Input) -> None:
+        def count_lost(event: Any) -> None:
+            source.lost += event.total_count_change
+
+        source.subscription = self._node.create_subscription(
+            message_class(source.type_name),
+            source.role,
+            lambda message: self._receive(source, message),
+            source.qos,
+            event_callbacks=SubscriptionEventCallbacks(
+                message_lost=None if source.role == "camera_info" else count_lost,
+                use_default_callbacks=False,  # problems() says more, and each slows the executor
+            ),
+        )
+
+    def _receive(self, source: _Input, message: Any) -> None:
+        source.heard_s = now_s = time.monotonic()
+        role = "cloud" if source.type_name == CLOUD else source.role
+        self.pairer.absent = {"distance"} - self._inputs.keys()
+        received = Received(source.topic, source.type_name, message, now_s)
+        self._deliver(self.pairer.add(role, received, now_s))
+
+    def _deliver(self, frames: list[MessageSet]) -> None:
+        for messages in frames:
+            self._on_frame(messages)
+
+    def _is_silent(self, source: _Input) -> bool:
+        return time.monotonic() - (source.heard_s or self._started_s) > _SILENT_S
+
+    def _why_silent(self, source: _Input) -> str:
+        if clash := self._clash(source):
+            return clash
+        silence = f"{source.topic} {'has stopped' if source.heard_s else 'is silent'}"
+        if self._node.count_publishers(source.topic):
+            return (
+                f"{silence}, though it has a publisher; check the camera, and if its images are "
+                "large or come over a network, set the parameter reliable"
+            )
+        if others := self._suggestions(source):
+            return f"{silence} and has no publisher; remap {source.role} to one of {others}"
+        return (
+            f"{silence} and has no publisher, and no other camera topic is in sight; check the "
+            "driver, any ROS 1 bridge, and ROS_DOMAIN_ID"
+        )
+
+    def _clash(self, source: _Input) -> str:
+        """Why a publisher that is there cannot reach us."""
+        for publisher in self._node.get_publishers_info_by_topic(source.topic):
+            if publisher.topic_type not in _TYPES[source.role]:
+                takes = " or ".join(name.rpartition("/")[2] for name in _TYPES[source.role])
+                return f"{source.topic} carries {publisher.topic_type}, but must carry {takes}"
+            verdict, why = qos_check_compatible(publisher.qos_profile, source.qos)
+            if verdict == QoSCompatibility.ERROR:
+                cure = "set the parameter reliable to false" if self._reliable else "change its QoS"
+                return (
+                    f"QoS mismatch with {publisher.node_name} on {source.topic} "
+                    f"({why.removeprefix('ERROR: ').strip('; ')}); {cure}"
+                )
+        return ""
+
+    def _suggestions(self, source: _Input) -> str:
+        """Published topics that could serve, the likeliest first."""
+        usual = self._profile.topics.get(source.role, ())
+
+        def likeness(topic: str) -> tuple[bool, float]:
+            ratio = difflib.SequenceMatcher(None, topic, source.topic).ratio()
+            return topic.endswith(usual), ratio
+
+        topics = [
+            topic
+            for topic, types in self._node.get_topic_names_and_types()
+            if set(types) & set(_TYPES[source.role])
+            and not topic.endswith("/grid/overlay")
+            and self._node.count_publishers(topic)
+            and (source.role == "amplitude" or topic != self._inputs["amplitude"].topic)
+        ]
+        return ", ".join(sorted(topics, key=likeness, reverse=True)[:_SUGGESTIONS])
+
+
+def _likely_type(role: str, topic: str) -> str:
+    """A guess from the name, since a ROS 1 bridge publishes nothing until someone subscribes."""
+    last = topic.rpartition("/")[2].lower()
+    if role != "camera_info" and last.startswith("compressed"):
+        return COMPRESSED
+    if role == "amplitude" and ("cloud" in last or "points" in last):
+        return CLOUD
+    return _TYPES[role][0]

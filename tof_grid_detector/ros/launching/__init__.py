@@ -1,0 +1,1 @@
+"""What the launch files call. Only `actions` needs `launch`, so the rest is tested without it."""

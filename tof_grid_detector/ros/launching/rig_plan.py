@@ -1,0 +1,107 @@
+"""A rig's YAML file, as the detectors to start and the transforms to publish."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...calibration.rig.rig_file import load_rig
+from ...common.text_files import read_yaml
+from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire
+
+_VERSION = 1
+_OPTIONS = tuple(name for name in CAMERA_OPTIONS if name != "record")
+_CAMERA_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
+_CALIBRATED = {"camera": "camera.yaml", "range_correction": "range_correction.yaml"}
+
+
+@dataclass(frozen=True)
+class RigPlan:
+    cameras: dict[str, Wiring]  # all of them, on whatever host
+    local: tuple[str, ...]
+    name: str
+    transforms: dict[str, str]  # the parameters of transforms_node
+
+
+def plan_rig(path: str, local: str = "", record: str = "", calibration: str = "") -> RigPlan:
+    """`local` names this host's cameras, with commas between; empty for all."""
+    name, options = _read(path)
+    chosen = tuple(dict.fromkeys(local.replace(",", " ").split())) or tuple(options)
+    if unknown := [camera for camera in chosen if camera not in options]:
+        raise ValueError(f"{path} has no camera {unknown[0]}; it has {', '.join(options)}")
+    # Made-up poses go between frames of our own, to keep them out of a robot's tree.
+    frames = {camera: f"/{name}/{camera}" for camera in options}
+    transforms = {"side_by_side": ",".join(frames.values())}
+    if calibration:
+        rig_file = absolute(calibration)
+        rig_file = os.path.join(rig_file, "rig.yaml") if os.path.isdir(rig_file) else rig_file
+        frames, transforms = _apply_calibration(rig_file, options), {"rig_file": rig_file}
+    cameras = {}
+    for camera, given in options.items():
+        bag = os.path.join(absolute(record), camera) if record else ""
+        # A numbered bag would change the camera's name, which `calibrate` takes from the path.
+        if bag and camera in chosen and os.path.lexists(bag):
+            raise ValueError(f"{bag} exists, and a recording never overwrites; give another folder")
+        try:
+            wiring = wire(given | {"record": bag})
+        except ValueError as error:
+            raise ValueError(f"{path}, camera {camera}: {error}") from None
+        shared = {"rig.topic": f"/{name}/shared_views", "markers.frame_id": frames[camera]}
+        cameras[camera] = replace(wiring, parameters=wiring.parameters | shared)
+    if len({wiring.namespace for wiring in cameras.values()}) < len(cameras):
+        raise ValueError(f"{path}: each camera needs a namespace of its own")
+    return RigPlan(cameras, chosen, name, transforms)
+
+
+def _read(path: str) -> tuple[str, dict[str, dict[str, str]]]:
+    """The rig's name, and each camera's options."""
+    content = read_yaml(path)
+    if isinstance(content, dict) and content.get("format") == "tof_grid_detector/rig":
+        raise ValueError(f"{path} is a rig's calibration; give it as calibration:=, not as rig:=")
+    if not isinstance(content, dict) or not isinstance(content.get("cameras"), dict):
+        raise ValueError(f"{path} must list the cameras by name under 'cameras:'")
+    if (version := content.pop("version", _VERSION)) != _VERSION:
+        raise ValueError(
+            f"{path} has version {version}, and this release reads version {_VERSION}; "
+            "upgrade tof_grid_detector"
+        )
+    name = checked_name(str(content.pop("name", "rig")).strip("/"), f"the name in {path}")
+    cameras = content.pop("cameras")
+    if not cameras:
+        raise ValueError(f"{path} has no cameras")
+    common, options = _options(content, path, "the rig"), {}
+    for camera, own in cameras.items():
+        if not isinstance(camera, str) or not _CAMERA_NAME.fullmatch(camera):
+            raise ValueError(
+                f"{path}: a camera's name must be a letter and then letters, digits or "
+                f"underscores, in quotes if it is a word like 'on'; not {camera!r}"
+            )
+        options[camera] = {"namespace": camera} | common | _options(own or {}, path, camera)
+    return name, options
+
+
+def _options(entries: Any, path: str, owner: str) -> dict[str, str]:
+    if not isinstance(entries, dict):
+        raise ValueError(f"{path}: {owner} must hold options such as 'namespace: /left'")
+    options = {}
+    for name, value in entries.items():
+        if name not in _OPTIONS:
+            raise ValueError(f"{path}: {owner} has no option {name}; use {', '.join(_OPTIONS)}")
+        if value is not None:
+            is_path = name in (*PATH_PARAMETERS, "params")
+            options[name] = absolute(str(value), os.path.dirname(path)) if is_path else str(value)
+    return options
+
+
+def _apply_calibration(rig_file: str, options: Mapping[str, dict[str, str]]) -> dict[str, str]:
+    """Give each camera its calibration files, and return its frame."""
+    frames = {member.name: "/" + member.frame_id for member in load_rig(rig_file)}
+    for camera, given in options.items():
+        if camera not in frames:
+            raise ValueError(f"{rig_file} has no camera {camera}; it has {', '.join(frames)}")
+        for option, file_name in _CALIBRATED.items():
+            path = os.path.join(os.path.dirname(rig_file), camera, file_name)
+            if os.path.isfile(path):
+                given.setdefault(option, path)
+    return frames

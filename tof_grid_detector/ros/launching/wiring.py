@@ -1,0 +1,183 @@
+"""Turn what a user types for one camera into a detector's namespace, parameters and remappings.
+
+All free text becomes an absolute path or name. With its leading slash, none of the YAML parsers
+between a launch file and a node can take it for a number or a truth value.
+"""
+
+import fnmatch
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...common.board_text import parse_board_size, parse_square
+from ...common.text_files import read_yaml
+from ...frames.sensors import SensorOverrides, SensorProfile, sensor_profile
+from ..shared.specs import BOARD_SPECS
+
+NODE_NAME = "tof_grid_detector"
+NO_TOPIC = "none"
+CAMERA_OPTIONS = {
+    "namespace": "the driver's namespace, in which the detector runs too; /swissranger if empty",
+    "sensor": "the driver's profile, which gives its topics and distance scale; sr4000 if empty",
+    "board": "inner corners, as in 7x5",
+    "square": "side of one square, as in 0.06 or 60mm",
+    "record": "the bag to record boards to",
+    "keep": "which boards to record: new or all",
+    "camera": "a calibration file, used in place of camera_info",
+    "range_correction": "a range_correction.yaml from `tof-grid calibrate`",
+    "amplitude": "the amplitude image or organised cloud, if not the profile's topic",
+    "distance": f"the distance image, if not the profile's topic; {NO_TOPIC} to go without",
+    "camera_info": "the CameraInfo topic, if not the profile's",
+    "params": "a file of further parameters, like config/detector.yaml",
+}
+PATH_PARAMETERS = {
+    "record": "record.path",
+    "camera": "camera_file",
+    "range_correction": "range_correction_file",
+}
+_ROLES: tuple[str, ...] = ("amplitude", "distance", "camera_info")
+_ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """`parameters` take precedence over `params_file`; the last two fields come from both."""
+
+    namespace: str
+    parameters: dict[str, Any]
+    remappings: dict[str, str]
+    params_file: str
+    board: dict[str, Any]
+    marker_frame: str
+
+    def name(self, relative: str) -> str:
+        return f"{self.namespace.rstrip('/')}/{relative}"
+
+
+def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) -> Wiring:
+    """An empty option counts as not given. `defaults` are parameters that all else overrides."""
+    given = {name: text for name, text in options.items() if text}
+    namespace = given.get("namespace", "swissranger").strip("/")
+    namespace = "/" + (namespace and checked_name(namespace, "namespace"))
+    params_file = absolute(given["params"]) if "params" in given else ""
+    in_file = _file_parameters(params_file, namespace) if params_file else {}
+    parameters = {name: value for name, value in (defaults or {}).items() if name not in in_file}
+    parameters |= {key: absolute(given[o]) for o, key in PATH_PARAMETERS.items() if o in given}
+    if "board" in given:
+        parameters["board.cols"], parameters["board.rows"] = parse_board_size(given["board"])
+    if "square" in given:
+        parameters["board.square_m"] = parse_square(given["square"])
+    if "keep" in given:
+        parameters["record.keep"] = given["keep"]
+    if "sensor" in given:
+        parameters["sensor"] = given["sensor"]
+    in_force = in_file | parameters
+    topics = _stock_topics(sensor_profile(str(in_force.get("sensor", "sr4000"))))
+    topics |= {role: checked_name(given[role], role) for role in _ROLES if role in given}
+    if topics["distance"] == NO_TOPIC:
+        del topics["distance"]
+        parameters["use_distance"] = False
+    board = {spec.name: in_force.get(spec.name, spec.default) for spec in BOARD_SPECS}
+    marker_frame = str(in_force.get("markers.frame_id", ""))
+    return Wiring(namespace, parameters, topics, params_file, board, marker_frame)
+
+
+def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
+    """Wire a detector to the camera that `tof-grid detect` would choose in a bag."""
+    from ...frames.bag import Bag  # brings in rosbags, which is slow to load
+    from ...frames.input_options import InputOptions
+    from ...frames.topics import choose_cameras
+
+    given = {name: text for name, text in options.items() if text}
+    named = {role: given[role] for role in _ROLES if role in given}
+    use_distance = named.get("distance") != NO_TOPIC
+    if not use_distance:
+        del named["distance"]
+    if "sensor" in given:
+        sensor_profile(given["sensor"])
+    with Bag(path) as bag:
+        lead = bag.topics.get("/" + named.get("amplitude", "").strip("/"))
+        if lead and lead.type_name.endswith("PointCloud2"):
+            named["cloud"] = named.pop("amplitude")
+        wanted = InputOptions(
+            sensor=given.get("sensor"),
+            namespaces=(given["namespace"],) if "namespace" in given else (),
+            topics=named,
+            use_distance=use_distance,
+        )
+        try:
+            [camera] = choose_cameras(bag, wanted)
+        except ValueError as error:
+            raise ValueError(_with_launch_arguments(str(error))) from None
+        board = bag.description and bag.description.board
+    defaults = _profile_parameters(camera.profile) | {"reliable": True}
+    if board:
+        defaults |= {f"board.{name}": value for name, value in asdict(board).items()}
+    topics = {"distance": NO_TOPIC, **camera.topics, "amplitude": camera.lead}
+    return wire(given | topics | {"namespace": camera.name}, defaults)
+
+
+def absolute(path: str, folder: str = "") -> str:
+    return os.path.abspath(os.path.join(folder, os.path.expanduser(path)))
+
+
+def checked_name(name: str, what: str) -> str:
+    if not _ROS_NAME.fullmatch(name):
+        raise ValueError(
+            f"{what} must be a ROS name: letters, digits and underscores between slashes, with "
+            f"no digit first; not {name!r}"
+        )
+    return name
+
+
+def _stock_topics(profile: SensorProfile) -> dict[str, str]:
+    # Where a driver has a choice of amplitude, only a fork of it publishes the better one.
+    return {
+        "amplitude": profile.topics["amplitude"][-1],
+        "distance": profile.topics["distance"][0],
+        "camera_info": profile.topics["camera_info"][0],
+    }
+
+
+def _profile_parameters(profile: SensorProfile) -> dict[str, Any]:
+    """The profile's name, and what a recording had overridden in it."""
+    usual = asdict(sensor_profile(profile.name))
+    changes = {name: value for name, value in asdict(profile).items() if value != usual[name]}
+    if full_range_m := changes.pop("full_range_m", None):
+        at_one_mhz = profile.overridden(SensorOverrides(modulation_mhz=1.0))
+        changes["modulation_mhz"] = at_one_mhz.full_range_m / full_range_m
+    return {"sensor": profile.name} | {k: v for k, v in changes.items() if v is not None}
+
+
+def _with_launch_arguments(message: str) -> str:
+    """Advice that names the command line's flags, in terms of launch arguments."""
+    message = message.replace("--no-distance", f"distance:={NO_TOPIC}")
+    message = re.sub(r"--([a-z-]+?)(-topic)?\b(?!-)", r"\1:=", message)
+    return re.sub(r":= (?=[A-Z]{4})", ":=", message).replace("camera-info:=", "camera_info:=")
+
+
+def _file_parameters(path: str, namespace: str) -> dict[str, Any]:
+    """What a parameter file gives our node. ROS would ignore, in silence, one for another name."""
+    node = f"{namespace.rstrip('/')}/{NODE_NAME}"
+    values = {}
+    for keys, value in _leaves(read_yaml(path)):
+        if "ros__parameters" in keys:
+            split = keys.index("ros__parameters")
+            pattern = "/" + "/".join(keys[:split]).lstrip("/")
+            if fnmatch.fnmatchcase(node, pattern.replace("/**", "*")):
+                values[".".join(keys[split + 1 :])] = value
+    if not values:
+        raise ValueError(
+            f"{path} has no parameters for {node}; put them under '/**:' and 'ros__parameters:'"
+        )
+    return values
+
+
+def _leaves(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if not isinstance(tree, dict):
+        yield keys, tree
+        return
+    for key, branch in tree.items():
+        yield from _leaves(branch, (*keys, str(key)))

@@ -1,0 +1,1 @@
+"""What the nodes have in common: their process, parameters, queues and messages."""

@@ -1,0 +1,67 @@
+"""The random choices that every family of scenes shares."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...detection import Board, Camera
+from ..holding import largest_square_px, random_pose
+from ..scene import CHEQUER, INVERTED_CHEQUER, Scene, Target
+from ..scenery import held_board
+from ..sensor import RangeError, Sensor
+from ..shot import Shot, capture
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One frame in the making. A `square_px` or `slant_deg` overrides the family's own choice."""
+
+    rng: np.random.Generator
+    board: Board
+    camera: Camera
+    square_px: float | None = None
+    slant_deg: float | None = None
+
+    def size_and_slant(self, board: Board, square_px: Span, slant_deg: Span) -> Span:
+        """Squares within `square_px` on an SR4000, and as much larger as the image is."""
+        scale = max(1, self.camera.K[0, 0] / 252)
+        high = min(square_px[1] * scale, largest_square_px(board, self.camera))
+        size = self.rng.uniform(min(square_px[0] * scale, 0.9 * high), high)
+        slant = self.rng.uniform(*slant_deg)
+        return self.square_px or size, slant if self.slant_deg is None else self.slant_deg
+
+    def target(
+        self, square_px: Span = (5, 14), slant_deg: Span = (0, 45), board: Board | None = None
+    ) -> Target:
+        """A printed board, wholly in view."""
+        rng, board = self.rng, board or self.board
+        size, slant = self.size_and_slant(board, square_px, slant_deg)
+        pose = random_pose(rng, board, self.camera, size, slant)
+        # On other boards, swapping the colours is the same as turning the print.
+        has_twin = board.symmetric and not (board.cols == board.rows and board.cols % 2)
+        pattern = INVERTED_CHEQUER if has_twin and rng.random() < 0.3 else CHEQUER
+        return Target(board, pose, rng.uniform(0.25, 1.2), rng.uniform(0.05, 0.22), pattern)
+
+    def held(self, target: Target, clutter: Span = (0, 6)) -> Scene:
+        return held_board(self.rng, target, int(self.rng.uniform(*clutter)))
+
+    def shoot(self, scene: Scene, **changes: Any) -> Shot:
+        """Capture with a typical sensor, but for `changes` to its fields."""
+        rng = self.rng
+        board_m = float(np.linalg.norm(scene.target.centre.translation_m))
+        typical = Sensor(
+            self.camera,
+            blur_px=rng.uniform(0.35, 0.7),
+            falloff=rng.uniform(0.3, 0.7),
+            snr=rng.uniform(35, 110),
+            white_level=rng.uniform(2000, 14000),
+            range_compensated=bool(rng.random() < 0.7),
+            range_noise_m=rng.uniform(0.002, 0.006),
+            range_error=RangeError(wiggle_m=0.006, black_m=rng.uniform(-0.01, 0.025)),
+            full_range_m=5.0 * math.ceil(board_m / 4),
+        )
+        return capture(scene, replace(typical, **changes), rng)
