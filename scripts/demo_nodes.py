@@ -19,8 +19,9 @@ import yaml
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 
+from tof_grid_detector.common.message_types import DETECTION
 from tof_grid_detector.ros.launching.wiring import Wiring
-from tof_grid_detector.ros.shared.messages import DETECTION, message_class
+from tof_grid_detector.ros.shared.messages import message_class
 
 PR_SET_PDEATHSIG = 1
 STOP_LIMIT_S = 30

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from tof_grid_detector.frames.bag import Bag
+from tof_grid_detector.bags.reader import Bag
 from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.frames.files.dat_file import parse_dat
 from tof_grid_detector.frames.files.image_files import read_image

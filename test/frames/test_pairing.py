@@ -8,7 +8,7 @@ from driver_messages import camera_info, image, source
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tof_grid_detector.frames.frame import SourceMessage
+from tof_grid_detector.common.message_types import SourceMessage
 from tof_grid_detector.frames.pairing import Pairer
 
 PIXEL = np.zeros((1, 1), np.uint8)

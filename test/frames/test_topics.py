@@ -6,7 +6,7 @@ import pytest
 from driver_bags import write_ros2
 from driver_messages import camera_info, cloud, compressed, encoded, image
 
-from tof_grid_detector.frames.bag import Bag
+from tof_grid_detector.frames.bag_description import DescribedBag
 from tof_grid_detector.frames.input_options import InputOptions
 from tof_grid_detector.frames.opening import open_inputs
 from tof_grid_detector.frames.topics import choose_cameras
@@ -36,7 +36,7 @@ def choose(tmp_path):
 
     def choose(names, several=False, dtype="u2", **options):
         messages = [(topic, message_for(topic, dtype)) for topic in names]
-        bag = Bag(write_ros2(tmp_path / f"bag{next(numbers)}", messages))
+        bag = DescribedBag(write_ros2(tmp_path / f"bag{next(numbers)}", messages))
         return choose_cameras(bag, InputOptions(**options), several)
 
     return choose

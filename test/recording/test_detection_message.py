@@ -12,10 +12,10 @@ from recorded_boards import BOARD, MISS, driver_frame, found, held, stamp
 from scipy.spatial.transform import Rotation
 
 from tof_grid_detector.bags.metadata import HASH_KEY
+from tof_grid_detector.common.message_types import SourceMessage
 from tof_grid_detector.detection import Status
-from tof_grid_detector.frames.frame import SourceMessage
 from tof_grid_detector.recording.detection_message import (
-    DETECTION_TYPE,
+    DETECTION,
     detection_message,
     quaternion_xyzw,
 )
@@ -39,7 +39,7 @@ def ros_class(name):
     return getattr(importlib.import_module(f"{package}.msg"), kind)
 
 
-def stored(message, kind=DETECTION_TYPE):
+def stored(message, kind=DETECTION):
     return serialised(SourceMessage("/topic", kind, message))
 
 
@@ -101,7 +101,7 @@ def test_rclpy_reads_a_stored_detection_as_the_one_that_is_published(detection):
     from rclpy.serialization import deserialize_message
 
     data = bytes(stored(as_message(detection))[1])
-    assert deserialize_message(data, ros_class(DETECTION_TYPE)) == as_message(detection, ros_class)
+    assert deserialize_message(data, ros_class(DETECTION)) == as_message(detection, ros_class)
 
 
 @pytest.mark.ros

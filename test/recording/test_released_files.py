@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tof_grid_detector.bags.repair import repair
 from tof_grid_detector.cli.main import main
+from tof_grid_detector.common.message_types import DETECTION
 from tof_grid_detector.detection import Board
-from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.recording.detection_message import DETECTION_TYPE
-from tof_grid_detector.recording.repair import repair
+from tof_grid_detector.frames.bag_description import DescribedBag
 from tof_grid_detector.recording.serialising import _typestore
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -48,13 +48,13 @@ def assert_holds(now, released):
 
 
 def test_every_message_is_read():
-    with Bag(BAG) as bag:
+    with DescribedBag(BAG) as bag:
         messages = list(bag.messages())
         assert bag.description.board == Board(7, 4, 0.06)
         assert (len(messages), bag.damage) == (12, [])
-    stored = [message for message in messages if message.type_name == DETECTION_TYPE]
+    stored = [message for message in messages if message.type_name == DETECTION]
     for message, released in zip(stored, RELEASED, strict=True):
-        detection = _typestore().deserialize_cdr(message.data, DETECTION_TYPE)
+        detection = _typestore().deserialize_cdr(message.data, DETECTION)
         assert [[corner.x, corner.y] for corner in detection.corners] == released["corners"]
         assert detection.plane_offset_m == released["plane"]["offset_m"]
 

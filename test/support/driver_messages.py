@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from tof_grid_detector.frames.frame import SourceMessage
+from tof_grid_detector.common.message_types import SourceMessage
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 _ENCODINGS = {"u1": "mono8", "u2": "mono16", "f4": "32FC1"}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
+from tof_grid_detector.common.message_types import SourceMessage
 from tof_grid_detector.detection import Board, Detection, Pencils, Plane, Pose, Status
-from tof_grid_detector.frames.frame import SourceMessage
 from tof_grid_detector.frames.messages.decoding import decode_frame
 from tof_grid_detector.frames.sensors import sensor_profile
 from tof_grid_detector.recording.recorder import Recorder

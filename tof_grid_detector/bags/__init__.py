@@ -1,1 +1,1 @@
-"""The containers that ROS recordings come in: ROS 1, sqlite3 and MCAP, read even when cut off."""
+"""The containers of ROS recordings: ROS 1, sqlite3 and MCAP read, and MCAP written and repaired."""

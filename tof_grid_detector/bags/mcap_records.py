@@ -1,13 +1,19 @@
-"""MCAP records as bytes, after https://mcap.dev/spec."""
+"""MCAP records to and from bytes, after https://mcap.dev/spec."""
 
 import struct
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .mcap_file import MCAP_MAGIC
+MCAP_MAGIC = b"\x89MCAP0\r\n"
+PREFIX = struct.Struct("<BQ")  # a record's opcode and length
+MESSAGE_HEAD = struct.Struct("<H4xQQ")  # channel, an unused sequence number, log and publish time
+TAIL = struct.Struct("<BQQQI8s")  # the footer record and the closing magic
+
+Record = tuple[int, bytes]  # opcode and content
+Metadata = tuple[str, dict[str, str]]  # name and entries
 
 
 class Op(IntEnum):
@@ -19,6 +25,7 @@ class Op(IntEnum):
     CHUNK = 0x06
     MESSAGE_INDEX = 0x07
     CHUNK_INDEX = 0x08
+    ATTACHMENT = 0x09
     STATISTICS = 0x0B
     METADATA = 0x0C
     METADATA_INDEX = 0x0D
@@ -48,8 +55,58 @@ class Message(NamedTuple):
     data: bytes | memoryview
 
 
+class Fields:
+    """Reads a record's fields in turn; struct.error where it is too short."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content, self.at = content, 0
+
+    def numbers(self, layout: str) -> tuple[Any, ...]:
+        values = struct.unpack_from("<" + layout, self.content, self.at)
+        self.at += struct.calcsize("<" + layout)
+        return values
+
+    def sized(self) -> bytes:
+        return bytes(self.numbers(f"{self.numbers('I')[0]}s")[0])
+
+    def text(self) -> str:
+        return self.sized().decode(errors="replace")
+
+    def text_map(self) -> dict[str, str]:
+        entries, found = Fields(self.sized()), {}
+        while entries.at < len(entries.content):
+            key = entries.text()
+            found[key] = entries.text()
+        return found
+
+
+class Declarations:
+    """What a file's records have declared so far.
+
+    With `names_only`, definitions and QoS are left unread, so that damage to them costs nothing.
+    """
+
+    def __init__(self, names_only: bool = False) -> None:
+        self.channels: dict[int, Channel] = {}
+        self._schemas: dict[int, Schema] = {}
+        self._names_only = names_only
+
+    def read(self, opcode: int, content: bytes) -> Metadata | None:
+        """Note a schema or channel, or give metadata. KeyError for a channel with no schema."""
+        fields = Fields(content)
+        if opcode == Op.SCHEMA:
+            (number,), name = fields.numbers("H"), fields.text()
+            definition = ("", b"") if self._names_only else (fields.text(), fields.sized())
+            self._schemas[number] = Schema(name, *definition)
+        elif opcode == Op.CHANNEL:
+            (number, schema), topic, encoding = fields.numbers("HH"), fields.text(), fields.text()
+            entries = () if self._names_only else tuple(fields.text_map().items())
+            self.channels[number] = Channel(topic, self._schemas[schema], encoding, entries)
+        return (fields.text(), fields.text_map()) if opcode == Op.METADATA else None
+
+
 def record(op: Op, *parts: bytes | memoryview) -> bytes:
-    return b"".join([struct.pack("<BQ", op, sum(map(len, parts))), *parts])
+    return b"".join([PREFIX.pack(op, sum(map(len, parts))), *parts])
 
 
 def sized(data: bytes) -> bytes:
@@ -107,7 +164,7 @@ def chunk_records(
         channel_id = channel_ids[message.channel]
         entry = struct.pack("<QQ", message.log_ns, len(body))
         entries[channel_id] = entries.get(channel_id, b"") + entry
-        head = struct.pack("<HIQQ", channel_id, 0, message.log_ns, message.publish_ns)
+        head = MESSAGE_HEAD.pack(channel_id, message.log_ns, message.publish_ns)
         body += record(Op.MESSAGE, head, message.data)
 
     times = [message.log_ns for message in messages]

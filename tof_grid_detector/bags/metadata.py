@@ -16,7 +16,8 @@ from .mcap_records import Channel
 from .mcap_writer import Contents, McapWriter
 
 METADATA_FILE = "metadata.yaml"
-EMBEDDED_NAME = "rosbag2"
+# Names of MCAP metadata records: rosbag2's copy of metadata.yaml, and our board and cameras.
+EMBEDDED_NAME, DESCRIPTION_NAME = "rosbag2", "tof_grid_detector"
 QOS_KEY = "offered_qos_profiles"
 HASH_KEY = "topic_type_hash"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..common.limits import MAX_RECORD_BYTES, check_bytes
-from .storage import BagFile, OnDamage, Run, Stored, describe_cut, make_channel
+from .storage import BagFile, OnDamage, Run, Stored, describe_cut, stored_topic
 from .unpacking import unpack
 
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -113,7 +113,7 @@ class Ros1File(BagFile):
         if header[b"op"] == _MESSAGE:
             return [Stored(channel_id, _time_ns(header[b"time"]), data)]
         topic, type_name = header[b"topic"], _fields(data)[b"type"]
-        channel = make_channel(
+        channel = stored_topic(
             topic.decode(errors="replace"), type_name.decode(errors="replace"), True
         )
         self.channels.setdefault(channel_id, channel)

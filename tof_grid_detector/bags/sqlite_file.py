@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.limits import MAX_RECORD_BYTES
-from .storage import BagFile, OnDamage, Run, Stored, make_channel
+from .storage import BagFile, OnDamage, Run, Stored, stored_topic
 
 SQLITE_MAGIC = b"SQLite format 3\0"
 _LAST_ID = 2**62
@@ -31,7 +31,7 @@ class SqliteFile(BagFile):
                 topics = database.execute("SELECT id, name, type FROM topics").fetchall()
             except (sqlite3.Error, UnicodeDecodeError) as error:
                 raise ValueError(f"has no readable table of topics ({error})") from None
-            self.channels = {key: make_channel(str(n), str(t), False) for key, n, t in topics}
+            self.channels = {key: stored_topic(str(n), str(t), False) for key, n, t in topics}
             rows = self._rows(database, "x''", 0, _LAST_ID)
             self.index((key, key + 1, [message]) for key, message in rows)
 

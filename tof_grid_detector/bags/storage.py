@@ -17,7 +17,7 @@ from ..common.limits import MAX_RECORD_BYTES, MIB
 OnDamage = Callable[[str], None]
 
 
-class Channel(NamedTuple):
+class StoredTopic(NamedTuple):
     topic: str
     type_name: str  # ROS 2 spelling
     is_ros1: bool
@@ -48,9 +48,9 @@ class Run(NamedTuple):
     channel_ids: frozenset[int] | None  # None where the index does not say
 
 
-def make_channel(topic: str, type_name: str, is_ros1: bool) -> Channel:
+def stored_topic(topic: str, type_name: str, is_ros1: bool) -> StoredTopic:
     package, _, name = type_name.replace("/msg/", "/").partition("/")
-    return Channel("/" + topic.lstrip("/"), f"{package}/msg/{name}", is_ros1)
+    return StoredTopic("/" + topic.lstrip("/"), f"{package}/msg/{name}", is_ros1)
 
 
 class BagFile(ABC):
@@ -60,7 +60,7 @@ class BagFile(ABC):
 
     def __init__(self, path: Path, on_damage: OnDamage) -> None:
         self.path, self.on_damage = path, on_damage
-        self.channels: dict[int, Channel] = {}
+        self.channels: dict[int, StoredTopic] = {}
         self.counts: Counter[int] = Counter()
         self.runs: list[Run] = []
         self.metadata: list[tuple[str, dict[str, str]]] = []

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..recording.repair import repair  # brings in rosbags, which --help does not need
+    from ..bags.repair import repair  # brings in rosbags, which --help does not need
 
     for line in repair(args.bag):
         print(line)

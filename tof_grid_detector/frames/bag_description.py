@@ -3,12 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
+from ..bags.metadata import DESCRIPTION_NAME
+from ..bags.reader import Bag
 from ..detection import Board, Camera
 from .sensors import PROFILES, SensorOverrides, SensorProfile
 
-METADATA_NAME = "tof_grid_detector"
 FORMAT_VERSION = 1
 
 
@@ -28,7 +30,7 @@ class BagDescription:
     cameras: tuple[RecordedCamera, ...]
 
     def to_metadata(self) -> dict[str, str]:
-        """The entries of an MCAP metadata record named METADATA_NAME."""
+        """The entries of an MCAP metadata record named DESCRIPTION_NAME."""
         return {
             "format_version": str(FORMAT_VERSION),
             "board": json.dumps(asdict(self.board)),
@@ -37,27 +39,33 @@ class BagDescription:
 
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, str]) -> "BagDescription":
-        version = metadata.get("format_version", "")
-        if version.isdecimal() and int(version) > FORMAT_VERSION:
-            raise ValueError(
-                f"the bag has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}; update tof_grid_detector"
-            )
-        try:
-            board = json.loads(metadata["board"])
-            cameras = tuple(_recorded_camera(entry) for entry in json.loads(metadata["cameras"]))
-            return cls(Board(board["cols"], board["rows"], board["square_m"]), cameras)
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise DamagedDescriptionError(f"the bag's description is damaged ({error})") from None
-
-    def merged(self, later: "BagDescription") -> "BagDescription":
-        """This description with a later record's cameras added, or replaced by name."""
-        cameras = {camera.name: camera for camera in self.cameras + later.cameras}
-        return BagDescription(later.board, tuple(cameras.values()))
+        board = json.loads(metadata["board"])
+        cameras = tuple(_recorded_camera(entry) for entry in json.loads(metadata["cameras"]))
+        return cls(Board(board["cols"], board["rows"], board["square_m"]), cameras)
 
 
-class DamagedDescriptionError(ValueError):
-    """The description is unreadable, though the messages may be whole."""
+class DescribedBag(Bag):
+    """A bag and its `description`, if any. Later records add cameras, or replace them by name."""
+
+    def __init__(self, path: str | Path) -> None:
+        super().__init__(path)
+        self.description: BagDescription | None = None
+        cameras: dict[str, RecordedCamera] = {}
+        for entries in (entries for name, entries in self.metadata if name == DESCRIPTION_NAME):
+            version = entries.get("format_version", "")
+            if version.isdecimal() and int(version) > FORMAT_VERSION:
+                raise ValueError(
+                    f"{self.path}: the bag has format version {version}, and this release reads up "
+                    f"to {FORMAT_VERSION}; update tof_grid_detector"
+                )
+            try:
+                later = BagDescription.from_metadata(entries)
+            except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+                cause = f"the bag's description is damaged ({error})"
+                self._note(self.path, f"needs --board, --square and --sensor: {cause}")
+                continue
+            cameras |= {camera.name: camera for camera in later.cameras}
+            self.description = BagDescription(later.board, tuple(cameras.values()))
 
 
 def _camera_entry(recorded: RecordedCamera) -> dict[str, Any]:

@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from .bag import Bag
+from ..bags.metadata import METADATA_FILE
+from ..bags.reader import Bag
+from .bag_description import DescribedBag
 from .frame import Frame
 from .input_options import CameraInput, InputOptions, Loader, Report
 from .messages.decoding import decode_frame
@@ -15,7 +17,7 @@ from .topics import CameraTopics, choose_cameras
 
 
 def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraInput]:
-    bag = Bag(path)
+    bag = DescribedBag(path)
     return [
         CameraInput(
             name=camera.name,
@@ -23,7 +25,7 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
             profile=camera.profile,
             total=bag.topics[camera.lead].count if camera.lead in bag.topics else 0,
             summary=_summary(camera),
-            files=(*bag.paths, bag.path / "metadata.yaml"),
+            files=(*bag.paths, bag.path / METADATA_FILE),
             loaders=partial(_loaders, bag, camera, options),
             board=bag.description.board if bag.description else None,
             camera=camera.camera,

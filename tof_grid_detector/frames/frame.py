@@ -4,17 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..common.message_types import SourceMessage
 from ..detection import Camera
 from ..detection.kernels.arrays import Array, Floats
-
-
-@dataclass(frozen=True, eq=False)
-class SourceMessage:
-    """A message as it arrived, from rclpy or rosbags, so that it can be recorded untouched."""
-
-    topic: str
-    type_name: str  # ROS 2 spelling, such as sensor_msgs/msg/Image
-    message: Any
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..bags.reader import storage_files
 from ..common.natural_order import natural_key
-from .bag import storage_files
 from .bag_input import bag_inputs
 from .files.file_input import dat_input, folder_inputs, loose_image_input
 from .files.folder_layout import list_images, visible_files

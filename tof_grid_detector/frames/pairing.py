@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from ..common.limits import MAX_RECORD_BYTES
-from .frame import SourceMessage, stamp_ns
+from ..common.message_types import SourceMessage
+from .frame import stamp_ns
 
 MessageSet = dict[str, SourceMessage]
 

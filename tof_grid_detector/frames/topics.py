@@ -6,19 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from ..bags.reader import Bag
+from ..common.message_types import TYPES_BY_ROLE
 from ..detection import Camera
-from .bag import Bag
+from .bag_description import DescribedBag
 from .input_options import InputOptions
 from .name_words import DISTANCE_CONTENTS, split_name
 from .sensors import PROFILES, SensorProfile
 
-_IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
-_TYPES = {
-    "amplitude": _IMAGES,
-    "distance": _IMAGES,
-    "cloud": ("sensor_msgs/msg/PointCloud2",),
-    "camera_info": ("sensor_msgs/msg/CameraInfo",),
-}
 _TRANSPORTS = ("", "/compressedDepth", "/compressed")  # the most faithful first
 _MAX_LISTED = 40
 
@@ -40,7 +35,7 @@ class CameraTopics:
         return self.topics.get("amplitude") or self.topics["cloud"]
 
 
-def find_cameras(bag: Bag) -> list[CameraTopics]:
+def find_cameras(bag: DescribedBag) -> list[CameraTopics]:
     """The cameras that the bag describes; else known drivers' and then any others."""
     if bag.description:
         return [
@@ -56,7 +51,9 @@ def find_cameras(bag: Bag) -> list[CameraTopics]:
     return sorted(known, key=lambda camera: camera.name) + _other_cameras(bag, known)
 
 
-def choose_cameras(bag: Bag, options: InputOptions, several: bool = False) -> list[CameraTopics]:
+def choose_cameras(
+    bag: DescribedBag, options: InputOptions, several: bool = False
+) -> list[CameraTopics]:
     """The cameras that the options ask for; one, unless `several` are welcome."""
     named = {role: _existing(bag, role, topic) for role, topic in options.topics.items()}
     cameras = find_cameras(bag)
@@ -102,7 +99,7 @@ def _configured(
 
 
 def _with_messages(bag: Bag, role: str) -> list[str]:
-    return [t.name for t in bag.topics.values() if t.type_name in _TYPES[role] and t.count]
+    return [t.name for t in bag.topics.values() if t.type_name in TYPES_BY_ROLE[role] and t.count]
 
 
 def _first(bag: Bag, role: str, names: Iterable[str]) -> dict[str, str]:
@@ -214,12 +211,12 @@ def _existing(bag: Bag, role: str, topic: str) -> str:
     if found := _first(bag, role, ["/" + topic.strip("/")]):
         return found[role]
     flag = f"--{role.replace('_', '-')}-topic"
-    kinds = " or ".join(posixpath.basename(kind) for kind in _TYPES[role])
+    kinds = " or ".join(posixpath.basename(kind) for kind in TYPES_BY_ROLE[role])
     raise _refusal(bag, f"has no {kinds} messages on {topic}", f"give {flag} one that it has")
 
 
 def _refusal(bag: Bag, problem: str, cure: str) -> ValueError:
-    usable = {kind for kinds in _TYPES.values() for kind in kinds}
+    usable = {kind for kinds in TYPES_BY_ROLE.values() for kind in kinds}
     listed = [t for t in bag.topics.values() if t.type_name in usable] or list(bag.topics.values())
     lines = [
         f"  {topic.name}  ({posixpath.basename(topic.type_name)}, {topic.count})"

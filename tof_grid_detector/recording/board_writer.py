@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..bags.writer import BagWriter
+from ..common.message_types import DETECTION, SourceMessage
 from ..detection import Board, Camera, Detection
 from ..detection.kernels.arrays import Array
 from ..frames.bag_description import BagDescription, RecordedCamera
-from ..frames.frame import Frame, SourceMessage
+from ..frames.frame import Frame
 from ..frames.sensors import SensorOverrides, sensor_profile
-from .bag_writer import BagWriter
-from .detection_message import DETECTION_TYPE, detection_message, header_message
+from .detection_message import detection_message, header_message
 from .serialising import message_class, serialised
 
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.
@@ -38,7 +39,7 @@ class BoardWriter:
         self._board = board
         self._recorded: dict[str, RecordedCamera] = {}
         self._last_stamp_ns = 0
-        message_class(DETECTION_TYPE)  # load the types now, not in the middle of a stream
+        message_class(DETECTION)  # load the types now, not in the middle of a stream
 
     def write(self, frame: Frame, detection: Detection) -> None:
         camera, prefix = self.camera, self.camera.name.rstrip("/")
@@ -54,7 +55,7 @@ class BoardWriter:
         result = detection_message(detection, self._board, frame, message_class)
         messages = [
             *sources.values(),
-            SourceMessage(f"{prefix}/grid/detection", DETECTION_TYPE, result),
+            SourceMessage(f"{prefix}/grid/detection", DETECTION, result),
         ]
         description = BagDescription(self._board, (camera,)).to_metadata()
         self.bag.add(list(map(serialised, messages)), frame.stamp_ns, description)

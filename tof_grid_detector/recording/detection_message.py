@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.message_types import DETECTION
 from ..detection import Board, Detection, Pencils, Plane, Pose
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
-
-DETECTION_TYPE = "tof_grid_detector/msg/GridDetection"
 
 # From a name such as "std_msgs/msg/Header" to a class that takes its fields as keywords.
 MessageClass = Callable[[str], Any]
@@ -36,7 +35,7 @@ def detection_message(
     plane = detection.plane or _NO_PLANE
     points = detection.corners_3d_m
     geometric, photometric = detection.geometric_error_px, detection.photometric_error
-    return message_class(DETECTION_TYPE)(
+    return message_class(DETECTION)(
         header=header_message(frame, message_class),
         found=detection.found,
         status=detection.status.value,

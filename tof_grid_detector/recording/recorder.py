@@ -11,11 +11,11 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..bags.writer import MAX_UNDO, BagWriter
 from ..detection import Board, Camera, Detection
 from ..frames.bag_description import RecordedCamera
 from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
-from .bag_writer import MAX_UNDO, BagWriter
 from .coverage import Coverage, KeptView, Progress
 from .keeping import SAME_MOMENT_NS, Selector, Sighting
 from .placement import View

@@ -11,7 +11,7 @@ from rosbags.typesys.store import Typestore
 
 from ..bags.mcap_records import Channel, Schema
 from ..bags.metadata import HASH_KEY, OFFERED_QOS, QOS_KEY
-from ..frames.frame import SourceMessage
+from ..common.message_types import SourceMessage
 
 _SEPARATOR = "=" * 80 + "\nMSG: "
 

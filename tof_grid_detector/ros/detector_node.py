@@ -3,6 +3,7 @@
 import sys
 from typing import cast
 
+from ..common.message_types import DETECTION
 from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
 from ..recording.detection_message import detection_message
@@ -12,7 +13,7 @@ from .detector.health import Health
 from .detector.recording_control import RecordingControl
 from .detector.subscriptions import Inputs, Received
 from .shared.backlog import Backlog
-from .shared.messages import DETECTION, message_class
+from .shared.messages import message_class
 from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, forward_library_log, run_node, start_thread
 

@@ -3,12 +3,12 @@
 import os
 import sys
 import time
-from contextlib import ExitStack
 from typing import Any
 
-from ..frames.bag import Bag
+from ..common.message_types import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE
+from ..frames.bag_description import DescribedBag
 from ..frames.topics import find_cameras
-from .shared.messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, checked_topic, message_class
+from .shared.messages import checked_topic, message_class
 from .shared.pacing import FEEDING_SPECS, QUEUE_DEPTH, Feeder
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
@@ -30,8 +30,7 @@ class PlayerNode(ProgramNode):
         self._values = values = Parameters(self, PLAYER_SPECS).values
         if not values["bag"]:
             raise ValueError("set the parameter bag to the recording to play")
-        self._closing = ExitStack()
-        self._bag = self._closing.enter_context(Bag(os.path.expanduser(values["bag"])))
+        self._bag = DescribedBag(os.path.expanduser(values["bag"]))
         self._feeder = Feeder(self, values["wait_for_subscriber"], values["lockstep_topic"])
         self._outputs = self._advertise()
         self._images = [t for t in self._outputs if self._bag.topics[t].type_name != CAMERA_INFO]
@@ -56,7 +55,7 @@ class PlayerNode(ProgramNode):
         self.get_logger().info(f"played {count} messages")
 
     def close(self) -> None:
-        self._closing.close()
+        self._bag.close()
 
     def _advertise(self) -> dict[str, Any]:
         outputs = {}

@@ -9,7 +9,8 @@ from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..calibration.rig.rig_file import load_rig
-from .shared.messages import DETECTION, message_class, tf_frame
+from ..common.message_types import DETECTION
+from .shared.messages import message_class, tf_frame
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
 from .shared.specs import Spec

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from ...common.message_types import SourceMessage
 from ...detection.kernels.arrays import Array, Floats
-from ..frame import Frame, SourceMessage, stamp_ns
+from ..frame import Frame, stamp_ns
 from ..sensors import SensorProfile
 from .camera_info import camera_from_info, size_mismatch
 from .compressed_image import decode_compressed_image

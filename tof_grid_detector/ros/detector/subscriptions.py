@@ -14,10 +14,10 @@ from rclpy.qos import (
     qos_check_compatible,
 )
 
-from ...frames.frame import SourceMessage
+from ...common.message_types import CLOUD, COMPRESSED, IMAGE, TYPES_BY_ROLE, SourceMessage
 from ...frames.pairing import MessageSet, Pairer
 from ...frames.sensors import SensorProfile
-from ..shared.messages import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE, message_class
+from ..shared.messages import message_class
 from ..shared.process import ProgramNode
 
 try:
@@ -25,11 +25,9 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
-_TYPES = {
-    "amplitude": (IMAGE, COMPRESSED, CLOUD),
-    "distance": (IMAGE, COMPRESSED),
-    "camera_info": (CAMERA_INFO,),
-}
+_TYPES = TYPES_BY_ROLE | {
+    "amplitude": (IMAGE, COMPRESSED, CLOUD)
+}  # a cloud has no input of its own
 _DEPTH = 20  # sensor-data QoS has 5, which a stall of 0.1 s overruns at an SR4000's top rate
 _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
 _LOSSES_TO_GO_RELIABLE = 5

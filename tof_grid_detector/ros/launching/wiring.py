@@ -86,7 +86,7 @@ def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) 
 
 def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
     """Wire a detector to the camera that `tof-grid detect` would choose in a bag."""
-    from ...frames.bag import Bag  # brings in rosbags, which is slow to load
+    from ...frames.bag_description import DescribedBag
     from ...frames.input_options import InputOptions
     from ...frames.topics import choose_cameras
 
@@ -97,7 +97,7 @@ def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
         del named["distance"]
     if "sensor" in given:
         sensor_profile(given["sensor"])
-    with Bag(path) as bag:
+    with DescribedBag(path) as bag:
         lead = bag.topics.get("/" + named.get("amplitude", "").strip("/"))
         if lead and lead.type_name.endswith("PointCloud2"):
             named["cloud"] = named.pop("amplitude")

@@ -8,11 +8,6 @@ from builtin_interfaces.msg import Time
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
-IMAGE, COMPRESSED, CLOUD, CAMERA_INFO = (
-    f"sensor_msgs/msg/{name}" for name in ("Image", "CompressedImage", "PointCloud2", "CameraInfo")
-)
-DETECTION = "tof_grid_detector/msg/GridDetection"
-
 
 @functools.cache
 def message_class(type_name: str) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 
 from rclpy.duration import Duration
 
+from ...common.message_types import DETECTION
 from .backlog import ALWAYS_WAITING
-from .messages import DETECTION, checked_topic, message_class
+from .messages import checked_topic, message_class
 from .process import ProgramNode
 from .specs import Spec
 

@@ -7,24 +7,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-from ..bags.mcap_file import MCAP_MAGIC, McapFile
-from ..bags.ros1_file import ROS1_MAGIC, Ros1File
-from ..bags.sqlite_file import SQLITE_MAGIC, SqliteFile
-from ..bags.storage import BagFile, BagMessage, in_time_order
-from ..bags.unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
 from ..common.limits import MAX_RECORD_BYTES, MAX_UNPACK_RATIO
+from ..common.message_types import SourceMessage
 from ..common.natural_order import natural_key
 from ..common.text_files import read_yaml
-from .bag_description import METADATA_NAME, BagDescription, DamagedDescriptionError
-from .frame import SourceMessage
+from .mcap_file import McapFile
+from .mcap_records import MCAP_MAGIC
+from .metadata import METADATA_FILE
+from .ros1_file import ROS1_MAGIC, Ros1File
+from .sqlite_file import SQLITE_MAGIC, SqliteFile
+from .storage import BagFile, BagMessage, in_time_order
+from .unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
-_STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
-_MAX_DAMAGE_LINES = 100
+_ENDING = r"\.(mcap|db3|bag|bag\.active)(\.zstd?)?"
+_STORAGE_NAME = re.compile(r"[^.].*" + _ENDING, re.IGNORECASE)
+_MAX_DAMAGE_LINES = 100  # a ruined file has a fault in every record
+_Self = TypeVar("_Self", bound="Bag")
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Bag:
     """`damage` says what was lost, and grows as reading comes upon more."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
+        self.path = Path(path).parent if Path(path).name == METADATA_FILE else Path(path)
         self.damage: list[str] = []
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self.paths = self._members() if self.path.is_dir() else [self.path]
@@ -58,9 +61,9 @@ class Bag:
             self.close()
             raise ValueError("; ".join(self.damage) or f"{path} holds no .bag, .mcap or .db3 file")
         self.topics = self._topics()
-        self.description = self._description()
+        self.metadata = [record for file in self._files for record in file.metadata]
 
-    def __enter__(self) -> "Bag":
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -98,7 +101,7 @@ class Bag:
         present = {path.name: path for path in storage_files(self.path)}
         listed: list[str] = []
         with suppress(OSError, ValueError, LookupError, TypeError):
-            metadata = read_yaml(self.path / "metadata.yaml")["rosbag2_bagfile_information"]
+            metadata = read_yaml(self.path / METADATA_FILE)["rosbag2_bagfile_information"]
             listed = [Path(name).name for name in metadata["relative_file_paths"]]
         if any(name in present for name in listed):
             for name in listed:
@@ -124,7 +127,7 @@ class Bag:
     def _open(self, path: Path, shown_as: Path) -> BagFile:
         on_damage = partial(self._note, shown_as)
         with open(path, "rb") as file:
-            magic = file.read(16)
+            magic = file.read(len(SQLITE_MAGIC))  # the longest
         if magic.startswith(ROS1_MAGIC):
             return Ros1File(path, on_damage)
         if magic.startswith(MCAP_MAGIC):
@@ -133,7 +136,7 @@ class Bag:
             return SqliteFile(path, on_damage, self._scratch_file)
         if magic.startswith(ZSTD_MAGIC) and path == shown_as:
             return self._open(self._unpacked(path), shown_as)
-        if len(magic) < 16:
+        if len(magic) < len(SQLITE_MAGIC):
             raise ValueError("is empty, or cut off before its first message")
         raise ValueError(
             "is not a ROS 1 bag, an MCAP or sqlite3 bag, an image or a .dat export; check the path"
@@ -175,25 +178,10 @@ class Bag:
                 topics[name] = Topic(name, so_far.type_name, so_far.count + file.counts[key])
         return dict(sorted(topics.items()))
 
-    def _description(self) -> BagDescription | None:
-        description = None
-        for file in self._files:
-            for entries in (entries for name, entries in file.metadata if name == METADATA_NAME):
-                try:
-                    later = BagDescription.from_metadata(entries)
-                except DamagedDescriptionError as error:
-                    self._note(self.path, f"needs --board, --square and --sensor: {error}")
-                    continue
-                except ValueError as error:
-                    raise ValueError(f"{self.path}: {error}") from None
-                description = description.merged(later) if description else later
-        return description
-
 
 def _series(name: str) -> str:
-    """What the files of one split bag have in common."""
-    ending = r"(\d{4}(-\d\d){5})?(_\d+)?\.(mcap|db3|bag|bag\.active)(\.zstd?)?$"  # ROS 1 dates each
-    return re.sub(ending, "", name.lower())
+    """What the files of one split bag share: the name without ROS 1's date, number and ending."""
+    return re.sub(rf"(\d{{4}}(-\d\d){{5}})?(_\d+)?{_ENDING}$", "", name.lower())
 
 
 def _unreadable(message: BagMessage, error: Exception) -> ValueError:

@@ -8,12 +8,8 @@ import pytest
 from driver_bags import write_mcap, write_ros1, write_ros2
 from driver_messages import STORE, image
 
-from tof_grid_detector.bags import unpacking
-from tof_grid_detector.detection import Board, Camera
-from tof_grid_detector.frames import bag as bag_module
-from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.frames.bag_description import METADATA_NAME, BagDescription, RecordedCamera
-from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
+from tof_grid_detector.bags import reader, unpacking
+from tof_grid_detector.bags.reader import Bag
 
 PICTURES = np.random.default_rng(0).integers(0, 256, (40, 100, 100)).astype(np.uint8)
 MESSAGES = [("/ab" + "xy"[n % 2], image(p, stamp_s=n + 1)) for n, p in enumerate(PICTURES)]
@@ -170,40 +166,10 @@ def test_separate_recordings_in_one_folder_are_not_taken_for_a_split_bag(tmp_pat
 
 def test_unpacking_stops_at_the_limits(tmp_path, monkeypatch):
     black = [("/ir", image(np.zeros((2000, 2000), np.uint8)))]
-    monkeypatch.setattr(bag_module, "MAX_RECORD_BYTES", 1 << 20)
+    monkeypatch.setattr(reader, "MAX_RECORD_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="over 1000 times its size"):
         Bag(write_ros2(tmp_path / "file", black, "MCAP", "FILE"))
     bag = Bag(write_ros2(tmp_path / "message", black, "MCAP", "MESSAGE"))
     monkeypatch.setattr(unpacking, "MAX_RECORD_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="more than the limit"):
         bag.decode(next(bag.messages()))
-
-
-def described(name):
-    profile = sensor_profile("sr4000", SensorOverrides(modulation_mhz=15, distance_offset_m=-0.02))
-    camera = Camera(
-        [[99, 0, 50], [0, 99, 50], [0, 0, 1]], [0.1] * 4, model="equidistant", size=(9, 8)
-    )
-    return BagDescription(
-        Board(7, 5, 0.06), (RecordedCamera(name, profile, {"amplitude": "/abx"}, camera),)
-    )
-
-
-@pytest.mark.parametrize("length", [None, 30_000])
-def test_descriptions_merge_and_survive_a_bare_cut_off_file(tmp_path, length):
-    metadata = [(METADATA_NAME, described(name).to_metadata()) for name in ("/a", "/b")]
-    path = write_mcap(tmp_path / "a.mcap", MESSAGES, metadata=metadata)
-    path.write_bytes(path.read_bytes()[:length])
-    cameras = described("/a").cameras + described("/b").cameras
-    assert Bag(path).description == BagDescription(Board(7, 5, 0.06), cameras)
-
-
-def test_a_newer_description_is_refused_and_a_damaged_one_only_reported(tmp_path):
-    def bag_with(**changes):
-        metadata = [(METADATA_NAME, described("/a").to_metadata() | changes)]
-        return Bag(write_mcap(tmp_path / "a.mcap", MESSAGES[:1], metadata=metadata))
-
-    with pytest.raises(ValueError, match=r"format version 2.*update"):
-        bag_with(format_version="2")
-    bag = bag_with(cameras="[{")
-    assert bag.description is None and "needs --board" in bag.damage[0]

@@ -14,8 +14,8 @@ import pytest
 import record_until_killed
 from recorded_boards import driver_frame, found, held, record_all, recording, stamp, stamps_in
 
-from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.recording.repair import repair
+from tof_grid_detector.bags.repair import repair
+from tof_grid_detector.frames.bag_description import DescribedBag
 
 resource = pytest.importorskip("resource")
 KILLS = int(os.environ.get("TOF_GRID_KILLS", "6"))
@@ -36,7 +36,7 @@ def steps_until_killed(path, delay_s, how):
 
 
 def boards_we_read(path):
-    with Bag(path) as bag:
+    with DescribedBag(path) as bag:
         found = [bag.decode(m).message for m in bag.messages() if "intensity" in m.topic]
     return [m.header.stamp.sec * 10**9 + m.header.stamp.nanosec for m in found]
 
@@ -88,7 +88,7 @@ def test_undoing_everything_leaves_a_bag_that_can_be_filled_again(tmp_path):
     recorder.offer(driver_frame(stamp(7)), found(held()))
     recorder.stop()
     assert stamps_in(tmp_path / "bag") == [stamp(7)]
-    with Bag(tmp_path / "bag") as bag:
+    with DescribedBag(tmp_path / "bag") as bag:
         assert bag.description.cameras[0].name == "/tof"
 
 

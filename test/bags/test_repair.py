@@ -15,9 +15,9 @@ from recorded_boards import (
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from tof_grid_detector.bags.repair import repair
 from tof_grid_detector.cli.main import main
-from tof_grid_detector.frames.bag import Bag
-from tof_grid_detector.recording.repair import repair
+from tof_grid_detector.frames.bag_description import DescribedBag
 
 STAMPS = [stamp(number) for number in range(4)]
 
@@ -86,7 +86,7 @@ def test_an_unfinished_bag_gains_an_index_and_keeps_its_description(bag, growing
     assert "bag_0.mcap.original" in repaired(bag)
     with (bag / "bag_0.mcap").open("rb") as stream:
         assert mcap_reader(stream).get_summary().statistics.message_count == 12
-    with Bag(bag) as ours:
+    with DescribedBag(bag) as ours:
         assert ours.description.board.cols == 7
         assert ours.damage == []
 

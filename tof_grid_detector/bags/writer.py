@@ -8,10 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from ..bags.mcap_records import Channel, Message
-from ..bags.mcap_writer import Contents, McapWriter
-from ..bags.metadata import bag_information, embed_information, write_metadata_file
-from ..frames.bag_description import METADATA_NAME
+from .mcap_records import Channel, Message
+from .mcap_writer import Contents, McapWriter
+from .metadata import DESCRIPTION_NAME, bag_information, embed_information, write_metadata_file
 
 MAX_UNDO = 200
 _MADE_UP_STEP_NS = 100_000_000
@@ -62,7 +61,7 @@ class BagWriter:
         try:
             self._check_syncs()
             if description != self._description:
-                self._mcap.write_metadata(METADATA_NAME, description)
+                self._mcap.write_metadata(DESCRIPTION_NAME, description)
             self._mcap.write_chunk([Message(on, time_ns, time_ns, data) for on, data in messages])
             if len(self._mcap.contents.counts) > len(before.counts):
                 self._describe_files()  # readers pass over a topic that is not listed

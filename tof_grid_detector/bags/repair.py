@@ -7,7 +7,7 @@ import os
 import shutil
 import struct
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import count
@@ -15,26 +15,33 @@ from pathlib import Path
 
 from rosbags.rosbag2 import Reader
 
-from ..bags.mcap_file import MCAP_MAGIC, Fields, whole_records
-from ..bags.mcap_records import Channel, Message, Op, Schema
-from ..bags.mcap_writer import Contents, McapWriter, claim
-from ..bags.metadata import (
+from ..common.limits import MIB
+from ..common.message_types import DETECTION
+from .mcap_file import summary_start, whole_records
+from .mcap_records import (
+    MCAP_MAGIC,
+    MESSAGE_HEAD,
+    PREFIX,
+    Declarations,
+    Message,
+    Metadata,
+    Op,
+    text,
+)
+from .mcap_writer import Contents, McapWriter, claim
+from .metadata import (
+    DESCRIPTION_NAME,
     EMBEDDED_NAME,
     METADATA_FILE,
     bag_information,
     embed_information,
     write_metadata_file,
 )
-from ..bags.unpacking import ZSTD_MAGIC
-from ..frames.bag_description import METADATA_NAME
-from .detection_message import DETECTION_TYPE
+from .unpacking import ZSTD_MAGIC
 
-_CHUNK_BYTES = 1 << 20
-_LEFT_OUT = "has damaged records, which were left out"
-_FOOTER = struct.Struct("<9xQ12x8s")
-_MAX_SOURCES = 3  # messages that come before a board's detection
-
-_Item = Message | tuple[str, Mapping[str, str]]  # or a metadata record's name and values
+_CHUNK_BYTES = MIB  # a reader takes a chunk whole, and damage costs all of it
+_BYTES_PER_MESSAGE = 1024  # counted on top of its data, so that small messages fill a chunk too
+_MAX_SOURCES = 3  # messages before a board's detection: camera_info, distance and amplitude
 
 
 @dataclass
@@ -61,7 +68,7 @@ def repair(path: Path) -> Iterator[str]:
             survey = _survey(file)
             yield from (f"{file.name} {damage}" for damage in dict.fromkeys(survey.damage))
             listed, whole = _counts_in(file), _counts(survey.contents)
-            if survey.damage or not _is_indexed(file) or listed != whole:
+            if survey.damage or not summary_start(file) or listed != whole:
                 lost = (
                     f", without {(listed - whole).total()} messages"
                     if listed and listed > whole
@@ -78,7 +85,7 @@ def repair(path: Path) -> Iterator[str]:
             old = _set_aside(path / METADATA_FILE) if (path / METADATA_FILE).exists() else None
             write_metadata_file(path, bag_information(contents, compressed), sync=True)
             yield f"wrote {METADATA_FILE}" + (f"; the old file is now {old.name}" if old else "")
-    boards = sum(number for (_, kind), number in counts.items() if kind == DETECTION_TYPE)
+    boards = sum(number for (_, kind), number in counts.items() if kind == DETECTION)
     yield f"{path} is whole, with {sum(counts.values())} messages" + (
         f" ({boards} {'board' if boards == 1 else 'boards'})" if boards else ""
     )
@@ -97,51 +104,44 @@ def _storage_files(path: Path) -> list[Path]:
     for file in files:
         with file.open("rb") as stream:
             start = stream.read(64)
-        # A power cut can end a new file anywhere, and fill the rest with zeros.
-        if not (MCAP_MAGIC + b"\x01").startswith(start.rstrip(b"\0")[:9]):
+        # The magic and the header's opcode, or as much of them as a power cut left before zeros.
+        if not (MCAP_MAGIC + bytes([Op.HEADER])).startswith(
+            start.rstrip(b"\0")[: len(MCAP_MAGIC) + 1]
+        ):
             raise ValueError(f"{file} is not an MCAP file; nothing was changed")
-        if start[17:25] == b"\x04\0\0\0ros1":
+        if start[len(MCAP_MAGIC) + PREFIX.size :].startswith(text("ros1")):  # the header's profile
             raise ValueError(f"{file} holds ROS 1 messages, so it is no part of a ROS 2 bag")
     return files
 
 
-def _survivors(file: Path, damage: list[str]) -> Iterator[_Item]:
+def _survivors(file: Path, damage: list[str]) -> Iterator[Message | Metadata]:
     """All that is whole in a file, but for the first half of a board that we were writing."""
     ours, board = False, list[Message]()
     for item in _items(file, damage):
         if not isinstance(item, Message):
-            ours |= item[0] == METADATA_NAME
+            ours |= item[0] == DESCRIPTION_NAME
             yield item
             continue
         board.append(item)
-        if not ours or item.channel.schema.name == DETECTION_TYPE or len(board) > _MAX_SOURCES:
+        if not ours or item.channel.schema.name == DETECTION or len(board) > _MAX_SOURCES:
             yield from board
             board = []
     if not damage:
         yield from board
 
 
-def _items(file: Path, damage: list[str]) -> Iterator[_Item]:
-    schemas: dict[int, Schema] = {}
-    channels: dict[int, Channel] = {}
+def _items(file: Path, damage: list[str]) -> Iterator[Message | Metadata]:
+    declared = Declarations()
     for opcode, content in whole_records(file, damage.append):
-        fields = Fields(content)
         try:
-            if opcode == Op.SCHEMA:
-                (number,) = fields.numbers("H")
-                schemas[number] = Schema(fields.text(), fields.text(), fields.sized())
-            elif opcode == Op.CHANNEL:
-                number, schema = fields.numbers("HH")
-                topic, encoding, metadata = fields.text(), fields.text(), fields.text_map()
-                channels[number] = Channel(topic, schemas[schema], encoding, (*metadata.items(),))
-            elif opcode == Op.MESSAGE:
-                number, log_ns, publish_ns = fields.numbers("H4xQQ")
-                yield Message(channels[number], log_ns, publish_ns, content[fields.at :])
-            elif opcode == Op.METADATA:
-                yield fields.text(), fields.text_map()
+            if opcode == Op.MESSAGE:
+                number, log_ns, publish_ns = MESSAGE_HEAD.unpack_from(content)
+                data = content[MESSAGE_HEAD.size :]
+                yield Message(declared.channels[number], log_ns, publish_ns, data)
+            elif metadata := declared.read(opcode, content):
+                yield metadata
         except (struct.error, KeyError):
-            if _LEFT_OUT not in damage:
-                damage.append(_LEFT_OUT)
+            damage.append("has damaged records, which were left out")
 
 
 def _survey(file: Path) -> _Survey:
@@ -170,7 +170,7 @@ def _rebuild(file: Path) -> Path:
                     writer.write_chunk(chunk)
                     chunk, size = [], 0
                 chunk.append(item)
-                size += len(item.data) + 1024  # small messages fill a chunk too
+                size += len(item.data) + _BYTES_PER_MESSAGE
             if chunk:
                 writer.write_chunk(chunk)
             if EMBEDDED_NAME not in names:
@@ -198,13 +198,6 @@ def _set_aside(file: Path) -> Path:
     except OSError:  # FAT, for one, has no links
         shutil.copy2(file, old)
     return old
-
-
-def _is_indexed(file: Path) -> bool:
-    with file.open("rb") as stream:
-        stream.seek(max(0, file.stat().st_size - _FOOTER.size))
-        summary_start, magic = _FOOTER.unpack(stream.read().ljust(_FOOTER.size))
-    return bool(summary_start and magic == MCAP_MAGIC)
 
 
 def _counts(*files: Contents) -> Counter[tuple[str, str]]:
