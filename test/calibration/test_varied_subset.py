@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from calibration_views import BOARD, calibrated, shaken, views
 
-from tof_grid_detector.calibration.report.summary_lines import describe
-from tof_grid_detector.calibration.varied_subset import VIEWS_PER_CAMERA, Selection
+from tof_grid_detector.calibration.report.summary_lines import summary_lines
+from tof_grid_detector.calibration.varied_subset import VIEWS_PER_CAMERA, VariedSubset
 from tof_grid_detector.simulation import sr4000
 
 
@@ -23,14 +23,14 @@ def wandering(view, count):
 
 
 def chosen_names(seen, exclude=()):
-    selection = Selection(BOARD, ["left"], exclude)
+    selection = VariedSubset(BOARD, ["left"], exclude)
     for view in seen:
         selection.add({0: view})
     return [moment[0].name for moment in selection.chosen()]
 
 
 def test_thousands_of_boards_are_let_go_and_the_rare_ones_kept(varied):
-    selection, alive = Selection(BOARD, ["camera"]), weakref.WeakSet()
+    selection, alive = VariedSubset(BOARD, ["camera"]), weakref.WeakSet()
     for view in varied[1:]:
         selection.add({0: view})
     for view in wandering(varied[0], 3000):
@@ -44,7 +44,7 @@ def test_thousands_of_boards_are_let_go_and_the_rare_ones_kept(varied):
 
 
 def test_a_rare_shared_view_survives(varied):
-    selection = Selection(BOARD, ["a", "b"])
+    selection = VariedSubset(BOARD, ["a", "b"])
     selection.add({0: varied[0], 1: varied[1]})
     for view in wandering(varied[0], 1500):
         selection.add({0: view})
@@ -62,7 +62,7 @@ def test_of_repeats_the_stillest_stays_whichever_way_it_is_numbered(varied):
 
 def test_the_result_says_that_a_subset_was_chosen(varied):
     camera = calibrated(varied + varied, exclude=["3"]).cameras[0]
-    assert dict(describe(camera))["views"] == (
+    assert dict(summary_lines(camera))["views"] == (
         "19 used of 40 boards found; 2 excluded; a varied subset of 19 was chosen"
     )
 

@@ -7,8 +7,8 @@ import pytest
 from recorded_boards import BOARD, CAMERA, found, held
 
 from tof_grid_detector.frames.frame import Frame
+from tof_grid_detector.recording.appearance import Appearance
 from tof_grid_detector.recording.coverage import ENOUGH_BOARDS, Coverage
-from tof_grid_detector.recording.placement import View
 from tof_grid_detector.simulation import Rigid
 
 RAYS = CAMERA.rays(np.indices((176, 144)).T.reshape(-1, 2)).reshape(144, 176, 3)
@@ -20,7 +20,7 @@ def view_of(pose, knowledge="pose"):
     depth = normal @ pose.translation_m / (RAYS @ normal)
     distance = {"z": depth, "radial": depth * np.linalg.norm(RAYS, axis=2)}.get(knowledge)
     frame = Frame(amplitude=depth, distance_m=distance, distance_kind=knowledge)
-    return View.of(frame, found(pose, calibrated=knowledge == "pose"), BOARD)
+    return Appearance.of(frame, found(pose, calibrated=knowledge == "pose"), BOARD)
 
 
 def turned_away(side, degrees=35, **place):
@@ -62,7 +62,7 @@ def test_head_on_boards_in_the_distorted_corners_do_not_pass_for_tilted(knowledg
 
 def test_holes_in_the_distance_image_fall_back_on_the_shape():
     frame = Frame(amplitude=RAYS[..., 0], distance_m=np.full((144, 176), np.nan))
-    view = View.of(frame, found(turned_away("left"), calibrated=False), BOARD)
+    view = Appearance.of(frame, found(turned_away("left"), calibrated=False), BOARD)
     assert view.tilt[0] == pytest.approx(-math.sin(math.radians(35)), abs=0.04)
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from tof_grid_detector.calibration.calibrate import calibrate
-from tof_grid_detector.calibration.varied_subset import Selection
-from tof_grid_detector.calibration.views import View, corner_orders, view_of
+from tof_grid_detector.calibration.varied_subset import VariedSubset
+from tof_grid_detector.calibration.views import View, view_of
 from tof_grid_detector.detection import Board, Detection, Status
+from tof_grid_detector.detection.board import corner_orders
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.simulation import Rigid, Scene, Target, capture
 
@@ -111,7 +112,7 @@ def rig_poses(sensors, each=12, board=BOARD, seed=0):
 
 
 def calibrated(moments, names=("camera",), board=BOARD, exclude=()):
-    selection = Selection(board, names, exclude)
+    selection = VariedSubset(board, names, exclude)
     for moment in moments:
         selection.add(moment if isinstance(moment, dict) else {0: moment})
     return calibrate(selection)

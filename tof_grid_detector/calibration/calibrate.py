@@ -1,59 +1,44 @@
 """The whole calibration, from chosen views to a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..detection import Camera
 from .calibrated import Calibration, CameraCalibration, Placement, ViewFit, rms_px
 from .rig.adjustment import WELL_SHARED_VIEWS, adjust_rig
-from .rig.links import Sighting
+from .rig.links import PosedView
 from .solve.bundle import Adjustment, Bundle
-from .solve.intrinsics import (
-    Intrinsics,
-    fit_intrinsics,
-    lens_sigmas,
-    noise_px,
-    posed,
-    with_usual_terms,
-)
+from .solve.intrinsics import Intrinsics, fit_intrinsics, noise_px, posed, with_usual_terms
 from .solve.range_error import NoRangeError, RangeFit, fit_range_error
 from .solve.sufficiency import doubts, focal_share
-from .varied_subset import Selection
+from .varied_subset import VariedSubset
 from .views import View
 
+_DOUBTFUL_OUTLIER_SHARE = 0.25  # more than chance spoils, so they have a common cause
 _OUTLIER = "left out: fits far worse than the others"
 _PARTED = "used for the lens only: the board moved between the cameras' exposures"
 
 
-def calibrate(selection: Selection, model: str = "auto") -> Calibration:
+def calibrate(subset: VariedSubset, model: str = "auto") -> Calibration:
     """Each camera by itself, then the rig as a whole, then the range error under the final lenses.
 
     Raises ValueError, with advice, when the views are not enough.
     """
-    board, names, moments = selection.board, selection.names, selection.chosen()
+    board, names, moments = subset.board, subset.names, subset.chosen()
     views = [[m[camera] for m in moments if camera in m] for camera in range(len(names))]
-    alone = [_fit_alone(selection, camera, own, model) for camera, own in enumerate(views)]
-    usable = {
-        view: Sighting(view, pose, noise)
-        for fit in alone
-        for view, pose, noise in zip(
-            fit.bundle.members[0].views,
-            fit.bundle.poses,
-            noise_px(fit.errors_px[fit.used]),
-            strict=True,
-        )
-    }
-    sightings = [{c: usable[v] for c, v in moment.items() if v in usable} for moment in moments]
+    alone = [_fit_alone(subset, camera, own, model) for camera, own in enumerate(views)]
+    usable = {one.view: one for fit in alone for one in _posed_views(fit)}
+    posed_moments = [{c: usable[v] for c, v in m.items() if v in usable} for m in moments]
     if len(names) > 1:
-        bundle = adjust_rig([moment for moment in sightings if moment], alone, board, names)
+        bundle = adjust_rig([moment for moment in posed_moments if moment], alone, board, names)
     else:
         bundle = alone[0].bundle
     adjustment = Adjustment(with_usual_terms(bundle))
-    matched = {s.view for moment in sightings if len(moment) > 1 for s in moment.values()}
+    matched = {one.view for moment in posed_moments if len(moment) > 1 for one in moment.values()}
 
     cameras = []
-    for camera, sigmas in enumerate(lens_sigmas(adjustment)):
+    for camera, sigmas in enumerate(adjustment.lens_sigmas()):
         lens = bundle.members[camera].lens
         fits = _view_fits(bundle, camera, views[camera], alone[camera], matched)
         used = [fit for fit in fits if fit.used]
@@ -66,8 +51,8 @@ def calibrate(selection: Selection, model: str = "auto") -> Calibration:
                 lens=lens,
                 sigmas=sigmas,
                 views=fits,
-                boards_found=selection.found[camera],
-                boards_excluded=selection.excluded[camera],
+                boards_found=subset.found[camera],
+                boards_excluded=subset.excluded[camera],
                 range_fit=range_fit,
                 placement=placement,
                 warnings=warnings + _outlier_doubts(fits) + range_warnings + _rig_doubts(placement),
@@ -76,13 +61,18 @@ def calibrate(selection: Selection, model: str = "auto") -> Calibration:
     return Calibration(board, cameras)
 
 
-def _fit_alone(selection: Selection, camera: int, views: Sequence[View], model: str) -> Intrinsics:
+def _fit_alone(subset: VariedSubset, camera: int, views: Sequence[View], model: str) -> Intrinsics:
     try:
-        return fit_intrinsics(views, selection.board, model)
+        return fit_intrinsics(views, subset.board, model)
     except ValueError as error:
-        if len(selection.names) == 1:
+        if len(subset.names) == 1:
             raise
-        raise ValueError(f"camera {selection.names[camera]}: {error}") from None
+        raise ValueError(f"camera {subset.names[camera]}: {error}") from None
+
+
+def _posed_views(fit: Intrinsics) -> Iterator[PosedView]:
+    views, noises = fit.bundle.members[0].views, noise_px(fit.errors_px[fit.used])
+    return map(PosedView, views, fit.bundle.poses, noises)
 
 
 def _view_fits(
@@ -134,7 +124,7 @@ def _placement(adjustment: Adjustment, camera: int, names: Sequence[str]) -> Pla
     # The unknowns turn the camera about its own centre, so their shift is that of its position.
     sigmas = adjustment.sigmas()[adjustment.mount_slices[camera]]
     return Placement(
-        pose=np.linalg.inv(members[camera].mount),
+        pose=members[camera].mount.inverse(),
         sigma_degrees=float(np.degrees(np.linalg.norm(sigmas[:3]))),
         sigma_m=float(np.linalg.norm(sigmas[3:])),
         shared_views={name: count for name, count in shared.items() if count},
@@ -143,7 +133,7 @@ def _placement(adjustment: Adjustment, camera: int, names: Sequence[str]) -> Pla
 
 def _outlier_doubts(fits: Sequence[ViewFit]) -> list[str]:
     left_out = sum(not fit.used for fit in fits)
-    if left_out <= len(fits) / 4:
+    if left_out <= _DOUBTFUL_OUTLIER_SHARE * len(fits):
         return []
     return [
         f"{left_out} of {len(fits)} views were left out; check that the board is rigid and held "

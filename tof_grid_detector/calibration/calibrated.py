@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..detection import Board
+from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
 from .solve.lens import Lens
 from .solve.range_error import RangeFit
@@ -18,7 +19,7 @@ class ViewFit:
     """How one view agrees with the calibration."""
 
     view: View
-    pose: Floats  # of the board, in this camera's frame
+    pose: Rigid  # of the board, in this camera's frame
     residuals_px: Floats  # measured minus projected; NaN for inferred corners
     pose_number: int | None  # equal in views that share a pose; None for one that was left out
     note: str = ""
@@ -36,7 +37,7 @@ class ViewFit:
 class Placement:
     """A camera's pose in the frame of the rig's first camera."""
 
-    pose: Floats
+    pose: Rigid
     sigma_degrees: float
     sigma_m: float
     shared_views: dict[str, int]  # by the other camera's name
@@ -57,6 +58,10 @@ class CameraCalibration:
     @property
     def used(self) -> list[ViewFit]:
         return [fit for fit in self.views if fit.used]
+
+    @property
+    def board_poses(self) -> Rigid:
+        return Rigid.stack([fit.pose for fit in self.used])
 
     @property
     def residual_px(self) -> float:

@@ -8,16 +8,18 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from ..detection import Board
+from ..detection.board import corner_orders, outer_corners
 from ..detection.kernels.arrays import Floats
-from .views import Moment, View, outer_corners
+from .views import Moment, View
 
-VIEWS_PER_CAMERA = 150
+VIEWS_PER_CAMERA = 150  # bounds the time of the solve and the size of the report
 _SAME_POSE_IN_DIAGONALS = 0.005  # repeats add no knowledge, but would shrink the uncertainty
-_UNKNOWN_SPEED_M_S = 0.02
-_LEAST_MEASURED_SHARE = 0.7
+_UNKNOWN_SPEED_M_S = 0.02  # ranks such a view after a still one, and before a moving one
+_LEAST_MEASURED_SHARE = 0.7  # of a view's corners; inferred ones are of no use here
+_UNLIKE = 10.0  # more diagonals than a corner can move, yet less than an empty slot's infinity
 
 
-class Selection:
+class VariedSubset:
     """When full, gives up one of the two moments that are most alike: the one that moved more.
 
     Moments seen by different sets of cameras are never alike, so a rare link in a rig is kept.
@@ -87,11 +89,11 @@ class Selection:
         """The farthest that an outer corner moved in any camera, whichever way they are counted."""
         shifts = [
             np.linalg.norm(others - np.roll(outlines, turn, axis=1), axis=-1).max(axis=-1)
-            for turn in range(0, 4, 1 if self.board.rows == self.board.cols else 2)
+            for turn in range(0, 4, 4 // len(corner_orders(self.board)))
         ]
         farthest = np.nan_to_num(np.min(shifts, axis=0)).max(axis=1)
         other_cameras = (np.isnan(others[..., 0, 0]) != np.isnan(outlines[:, 0, 0])).any(axis=1)
-        return np.where(other_cameras, 10.0, farthest)
+        return np.where(other_cameras, _UNLIKE, farthest)
 
     def _drop_one_of(self, *slots: int) -> None:
         def speed_then_lateness(slot: int) -> tuple[float, int]:

@@ -15,10 +15,10 @@ from ..calibration.calibrate import calibrate
 from ..calibration.calibrated import Calibration
 from ..calibration.report.exports import calibration_files
 from ..calibration.report.output_folder import REPORT, check_folder, write_folder
-from ..calibration.report.summary_lines import describe
+from ..calibration.report.summary_lines import summary_lines
 from ..calibration.rig.matching import frame_number_ns, moments
 from ..calibration.solve.lens import COEFFICIENTS
-from ..calibration.varied_subset import Selection
+from ..calibration.varied_subset import VariedSubset
 from ..calibration.views import View, view_of
 from ..detection import Detection
 from ..frames.frame import Frame
@@ -104,11 +104,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _select(
     cameras: Sequence[NamedCamera], args: argparse.Namespace, reporter: Reporter
-) -> Selection:
+) -> VariedSubset:
     """Detect in all inputs side by side, so that a rig's views meet without being stored."""
     sources = [source for camera in cameras for source in camera.sources]
     exclude = [name for names in args.exclude for name in names.split(",") if name]
-    selection = Selection(sources[0].pipeline.board, [camera.name for camera in cameras], exclude)
+    names = [camera.name for camera in cameras]
+    selection = VariedSubset(sources[0].pipeline.board, names, exclude)
     is_rig = len(cameras) > 1
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar(sources, reporter))
@@ -174,5 +175,5 @@ def _in_rig(index: int, camera: NamedCamera, views: Iterator[View]) -> Iterator[
 def _result_lines(calibration: Calibration) -> Iterator[str]:
     for camera in calibration.cameras:
         yield f"{camera.name}, {camera.lens.size[0]}x{camera.lens.size[1]}"
-        yield from (f"  {label:13} {text}" for label, text in describe(camera))
+        yield from (f"  {label:13} {text}" for label, text in summary_lines(camera))
     yield from (f"Warning: {text}." for text in calibration.warnings)

@@ -1,12 +1,13 @@
-"""The chequerboard that is being looked for."""
+"""The chequerboard that is being looked for, and the ways that its corners can be numbered."""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 
 import numpy as np
 
-from .kernels.arrays import Floats
+from .kernels.arrays import Array, Floats
 
 MIN_CORNERS = 3
 MAX_CORNERS = 40
@@ -45,3 +46,27 @@ class Board:
     def symmetric(self) -> bool:
         """Whether a half turn leaves the pattern the same, so that the order is ambiguous."""
         return (self.cols + self.rows) % 2 == 0
+
+
+def centre_m(board: Board) -> Floats:
+    """The pattern's middle, in the board's frame."""
+    return np.asarray(np.array([board.cols - 1, board.rows - 1, 0]) * (board.square_m / 2))
+
+
+def outer_corners(board: Board) -> list[int]:
+    """The indices of the four outermost corners, going round the board."""
+    return [0, board.cols - 1, -1, -board.cols]
+
+
+@lru_cache
+def corner_orders(board: Board) -> Array:
+    """The corners' indices (turns, n) under each turn that keeps the shape, the identity first."""
+    grid = np.arange(board.rows * board.cols).reshape(board.rows, board.cols)
+    quarter_turns = (0, 1, 2, 3) if board.rows == board.cols else (0, 2)
+    return np.array([np.rot90(grid, turns).ravel() for turns in quarter_turns])
+
+
+def turned_to_match(board: Board, corners: Floats, other: Floats) -> Floats:
+    """`corners` (n, 2) in whichever of `corner_orders` puts them nearest to `other`."""
+    turned = corners[corner_orders(board)]
+    return np.asarray(turned[np.linalg.norm(turned - other, axis=2).sum(axis=1).argmin()])

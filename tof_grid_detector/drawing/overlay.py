@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from ..detection import Board, Detection
+from ..detection.board import centre_m
 from ..detection.kernels.arrays import Array, Floats
 
 if TYPE_CHECKING:
@@ -33,7 +34,12 @@ _MARGIN = 10
 _LINE_HEIGHT = 23
 _RESULT_LINES, _ADVICE_LINES = 3, 2
 _FONT, _FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.55
+_FONT_STEPS = ((_FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6))  # scale and line pitch, until it fits
 _SUBPIXEL_BITS = 4
+_STRETCH_PERCENTILES = (0.5, 99.5)  # so that a glint does not darken the picture
+_STRETCH_SAMPLES = 200  # along the longer side; enough for percentiles, and quick
+_GAMMA = 0.6  # returned light spans a wide range, so the dark end is lifted
+_PENCIL_OPACITY, _OUTLINE_OPACITY, _TINT_OPACITY = 0.7, 0.45, 0.14  # the board must show through
 _SPELLINGS = str.maketrans({"×": "x", "°": " degrees"})
 
 
@@ -52,9 +58,8 @@ def draw_overlay(
     lines = _RESULT_LINES + (0 if progress is None else 2 + _ADVICE_LINES)
     height, width = picture.shape[:2]
     caption = np.full((lines * _LINE_HEIGHT + _MARGIN, max(width, _WIDTH), 3), _BACKGROUND, "u1")
-    _write(
-        caption, _result(detection, board), 0, _RESULT_LINES, _GOOD if detection.found else _MISS
-    )
+    colour = _GOOD if detection.found else _MISS
+    _write(caption, _result(detection, board), 0, _RESULT_LINES, colour)
     if progress is not None:
         _write_progress(caption, progress)
     beside = np.full((height, caption.shape[1] - width, 3), _BACKGROUND, "u1")
@@ -66,15 +71,14 @@ def _enlarged(amplitude: Array) -> Array:
     height, width = amplitude.shape
     with np.errstate(all="ignore"):
         values = amplitude.astype(np.float32)
-        stride = max(1, max(height, width) // 200)
+        stride = max(1, max(height, width) // _STRETCH_SAMPLES)
         sample = values[::stride, ::stride]
         sample = sample[np.isfinite(sample)].astype(float)
-        low, high = np.percentile(sample, (0.5, 99.5)) if sample.size else (0.0, 1.0)
+        low, high = np.percentile(sample, _STRETCH_PERCENTILES) if sample.size else (0.0, 1.0)
         if high <= low:
             low, high = sample.min(), sample.max()
         stretched = np.nan_to_num(np.clip((values - low) / ((high - low) or 1.0), 0, 1))
-    # Returned light spans a wide range, so the dark end is lifted.
-    grey = (255 * stretched**0.6).astype(np.uint8)
+    grey = (255 * stretched**_GAMMA).astype(np.uint8)
     longest = max(height, width)
     zoom = _WIDTH / longest if longest < _WIDTH else min(1.0, 2 * _WIDTH / longest)
     size = max(1, round(width * zoom)), max(1, round(height * zoom))
@@ -103,7 +107,7 @@ def _draw_pencils(picture: Array, detection: Detection, scale: Floats) -> None:
             foot = size / 2 - (np.dot((a, b), size / 2) + c) * np.array([a, b])
             reach = math.hypot(*size) * np.array([-b, a])
             _draw_path(layer, _placed(np.array([foot - reach, foot + reach]), scale), colour)
-    picture[:] = cv2.addWeighted(layer, 0.7, picture, 0.3, 0)
+    picture[:] = cv2.addWeighted(layer, _PENCIL_OPACITY, picture, 1 - _PENCIL_OPACITY, 0)
 
 
 def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
@@ -131,13 +135,13 @@ def _draw_coverage(picture: Array, progress: "Progress", scale: Floats) -> None:
     empty = cv2.resize(
         (~progress.cells).astype(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST
     )
-    tints = 0.86 * np.arange(256)[:, None, None] + 0.14 * np.array(_UNCOVERED)
+    tints = (1 - _TINT_OPACITY) * np.arange(256)[:, None, None] + _TINT_OPACITY * np.r_[_UNCOVERED]
     tinted = cv2.LUT(picture, tints.astype(np.uint8))
     cv2.copyTo(tinted, empty, picture)
     layer = picture.copy()
     for view in progress.views:
         _draw_path(layer, _placed(view.outline_px, scale), _GOOD, closed=True)
-    picture[:] = cv2.addWeighted(layer, 0.45, picture, 0.55, 0)
+    picture[:] = cv2.addWeighted(layer, _OUTLINE_OPACITY, picture, 1 - _OUTLINE_OPACITY, 0)
 
 
 def _result(detection: Detection, board: Board) -> str:
@@ -146,7 +150,7 @@ def _result(detection: Detection, board: Board) -> str:
         return f"No {name}: {detection.reason}"
     facts = [f"Found the {name}"]
     if detection.pose is not None:
-        centre = detection.pose.rotation @ board.points_m.mean(0) + detection.pose.translation_m
+        centre = detection.pose.rotation @ centre_m(board) + detection.pose.translation_m
         facts[0] += f" at {np.linalg.norm(centre):.2f} m"
     if math.isfinite(detection.geometric_error_px):
         facts.append(f"geometric error {detection.geometric_error_px:.2f} px")
@@ -182,7 +186,7 @@ def _write(caption: Array, text: str, first_line: int, max_lines: int, colour: C
     text = unicodedata.normalize("NFKD", text.translate(_SPELLINGS))
     text = text.encode("ascii", "ignore").decode()  # all that OpenCV 4 can draw
     room = caption.shape[1] - 2 * _MARGIN
-    for scale, pitch in (_FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6):
+    for scale, pitch in _FONT_STEPS:
         fitting = int(max_lines / pitch)
         letters = math.ceil(len(text) * room / max(1, _text_width(text, scale))) or 1
         lines = textwrap.wrap(text, letters)
@@ -200,16 +204,8 @@ def _write(caption: Array, text: str, first_line: int, max_lines: int, colour: C
 def _put(
     caption: Array, text: str, left: int, lines_down: float, scale: float, colour: Colour
 ) -> None:
-    cv2.putText(
-        caption,
-        text,
-        (left, round(lines_down * _LINE_HEIGHT)),
-        _FONT,
-        scale,
-        colour,
-        1,
-        cv2.LINE_AA,
-    )
+    origin = (left, round(lines_down * _LINE_HEIGHT))
+    cv2.putText(caption, text, origin, _FONT, scale, colour, 1, cv2.LINE_AA)
 
 
 def _text_width(text: str, scale: float) -> int:

@@ -2,40 +2,44 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from ..detection import Board, Detection
+from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
+from .squares import sample_squares
 
-_MAX_VIEWS = 24
+_MAX_VIEWS = 24  # the latest so many are judged, so that old evidence fades
 _THINNING = 8  # with that many in hand, only one view in so many is worth its time
-_MIN_SAMPLES = 2
+_MIN_SAMPLES = 2  # white squares in a view; one alone shows no trend across the board
 # Beyond what range errors of real cameras reach, which are a few centimetres.
 _SCALE_TOLERANCE = 0.05
 _OFFSET_TOLERANCE_M = 0.05
 # Without a calibration, a rough one is made when this many views have been seen.
 _VIEWS_TO_ESTIMATE_AT = (8, 24, 48)
-_VIEWS_TO_ESTIMATE_FROM = 12
-_ESTIMATED_SCALE_TOLERANCE = 0.3
-_MAX_UNCERTAINTY = 0.02
+_VIEWS_TO_ESTIMATE_FROM = 12  # at most, since it holds up the stream
+_ESTIMATED_SCALE_TOLERANCE = 0.3  # wide, as the rough focal length scales every distance
+_MAX_UNCERTAINTY, _MAX_RESIDUAL_PX = 0.02, 0.5  # a looser one would raise false alarms
 _BRIEFLY = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-6)
-_FIELDS_OF_VIEW_DEG = (8.0, 150.0)
-_VIEWS_FOR_KIND = 4
-_SPOT = np.array([(x, y) for x in (-0.2, 0, 0.2) for y in (-0.2, 0, 0.2)]) + 0.5  # in a square
+_FIELDS_OF_VIEW_DEG = (8.0, 150.0)  # wider apart than those of ToF cameras
+_VIEWS_FOR_KIND = 4  # with fewer, their scatter says nothing
+_LEAST_KIND_SLOPE = 0.65  # clearly nearer to the other kind's 1 than to the own kind's 0
+_SURE_SIGMAS, _FEW_VIEWS_SIGMAS = 3, 12  # 3 + 12 / views: a sigma from few views is itself unsure
 
 
 @dataclass(frozen=True, eq=False)
-class _View:
+class _Reading:
     """Distances at the middles of a board's white squares."""
 
     corners: Floats
     on_board_m: Floats
     measured_m: Floats
-    placed_m: Floats | None  # the same points in the optical frame, by the board's pose
+    pose: Rigid | None
 
 
 class DistanceCheck:
@@ -44,7 +48,7 @@ class DistanceCheck:
     def __init__(self, board: Board) -> None:
         self._board = board
         self._setup: tuple[object, ...] = ()
-        self._views: deque[_View] = deque(maxlen=_MAX_VIEWS)
+        self._views: deque[_Reading] = deque(maxlen=_MAX_VIEWS)
         self._seen = self._offered = 0
         self._kind, self._size = "radial", (0, 0)
         self._judged: tuple[int, str | None] = (0, None)
@@ -64,42 +68,36 @@ class DistanceCheck:
         self._offered += 1
         if len(self._views) == _MAX_VIEWS and self._offered % _THINNING:
             return
-        view = _sample(self._board, frame, frame.distance_m, detection)
+        view = _reading(self._board, frame, detection)
         if view is None:
             return
         self._views.append(view)
         self._seen += 1
-        if view.placed_m is None and self._seen in _VIEWS_TO_ESTIMATE_AT:
+        if view.pose is None and self._seen in _VIEWS_TO_ESTIMATE_AT:
             self._estimated_advice = self._judge_uncalibrated()
 
     @property
     def advice(self) -> str | None:
         if self._judged[0] != self._seen:
-            if self._views[0].placed_m is not None:
+            if self._views[0].pose is not None:
                 advice = self._judge(list(self._views), _SCALE_TOLERANCE)
             else:
                 advice = self._estimated_advice or self._judge_field_of_view()
             self._judged = (self._seen, advice)
         return self._judged[1]
 
-    def _judge(self, views: list[_View], tolerance: float) -> str | None:
-        measured = [view.measured_m for view in views]
-        placed_m = [view.placed_m for view in views if view.placed_m is not None]
-        by_kind = {
-            "radial": [np.linalg.norm(points, axis=1) for points in placed_m],
-            "z": [points[:, 2] for points in placed_m],
-        }
+    def _judge(self, views: list[_Reading], tolerance: float) -> str | None:
+        placed = [(v.measured_m, v.pose.apply(v.on_board_m)) for v in views if v.pose is not None]
         kind, advice = self._kind, []
-        other = "z" if kind == "radial" else "radial"
-        if len(measured) >= _VIEWS_FOR_KIND and _fits_far_better(
-            measured, by_kind[other], by_kind[kind]
-        ):
+        ratios = [measured / _distances_m(points, kind) for measured, points in placed]
+        ray_lengths = [_distances_m(points, "radial") / points[:, 2] for _, points in placed]
+        if other := better_kind(kind, ratios, ray_lengths):
             advice.append(
                 f"the distances fit the board far better as {other} than as {kind}, so flat "
                 f"things will look curved: set the distance kind to {other}"
             )
             kind = other
-        pairs = list(zip(measured, by_kind[kind], strict=True))
+        pairs = [(measured, _distances_m(points, kind)) for measured, points in placed]
         ratio = float(np.median([np.median(got / due) for got, due in pairs]))
         excess_m = float(np.median([np.median(got - due) for got, due in pairs]))
         if abs(math.log(ratio)) > tolerance and abs(excess_m) > _OFFSET_TOLERANCE_M:
@@ -114,15 +112,8 @@ class DistanceCheck:
 
     def _judge_field_of_view(self) -> str | None:
         """With no calibration, a gross error still shows as a lens that no camera has."""
-        focal_px = (
-            np.median(
-                [
-                    _square_px(view.corners, self._board) * np.median(view.measured_m)
-                    for view in self._views
-                ]
-            )
-            / self._board.square_m
-        )
+        sizes = [_square_px(v.corners, self._board) * np.median(v.measured_m) for v in self._views]
+        focal_px = np.median(sizes) / self._board.square_m
         field_deg = math.degrees(2 * math.atan(max(self._size) / 2 / focal_px))
         narrowest, widest = _FIELDS_OF_VIEW_DEG
         if narrowest < field_deg < widest:
@@ -148,12 +139,10 @@ class DistanceCheck:
         except cv2.error:
             return None
         uncertainty = sigmas[1:4].max() / matrix[1, 1]  # of the focal length and the centre
-        if not (residual_px < 0.5 and 0 < uncertainty < _MAX_UNCERTAINTY):
+        if not (residual_px < _MAX_RESIDUAL_PX and 0 < uncertainty < _MAX_UNCERTAINTY):
             return None
-        placed = [
-            replace(view, placed_m=view.on_board_m @ cv2.Rodrigues(turn)[0].T + shift.ravel())
-            for view, turn, shift in zip(views, turns, shifts, strict=True)
-        ]
+        poses = Rigid.from_vector(np.array(turns)[..., 0], np.array(shifts)[..., 0])
+        placed = [replace(view, pose=pose) for view, pose in zip(views, poses, strict=True)]
         return self._judge(placed, _ESTIMATED_SCALE_TOLERANCE)
 
 
@@ -169,44 +158,38 @@ def _square_px(corners: Floats, board: Board) -> float:
     return float(np.linalg.norm(np.array(steps), 2))
 
 
-def _sample(board: Board, frame: Frame, distance_m: Floats, detection: Detection) -> _View | None:
-    def spots(points: Floats) -> Floats:
-        """Places (square, spot, axis) around the middle of each square."""
-        grid = points.reshape(board.rows, board.cols, 1, -1)
-        u, v = _SPOT[:, :1], _SPOT[:, 1:]
-        along_rows = (1 - u) * grid[:, :-1] + u * grid[:, 1:]
-        places: Floats = (1 - v) * along_rows[:-1] + v * along_rows[1:]
-        return places.reshape(-1, len(_SPOT), points.shape[1])
-
-    last_pixel = np.array(distance_m.shape[::-1]) - 1
-    x, y = np.clip(np.rint(spots(detection.corners)), 0, last_pixel).astype(int).T
-    is_odd = np.indices((board.rows - 1, board.cols - 1)).sum(axis=0).ravel() % 2 == 1
-    brightness = np.median(frame.amplitude[y, x], axis=0)
-    is_white = is_odd == (np.median(brightness[is_odd]) > np.median(brightness[~is_odd]))
-    measured_m = np.median(distance_m[y, x], axis=0).astype(float)
-    usable = is_white & (measured_m > 0)
-    if np.count_nonzero(usable) < _MIN_SAMPLES:
+def _reading(board: Board, frame: Frame, detection: Detection) -> _Reading | None:
+    # The settings in question are those of the distance image, so a cloud must not stand in.
+    squares = sample_squares(replace(frame, points_m=None), detection.corners, board)
+    if squares is None or squares.white.sum() < _MIN_SAMPLES:
         return None
-    on_board_m, pose = spots(board.points_m).mean(axis=1)[usable], detection.pose
-    placed_m = None if pose is None else on_board_m @ pose.rotation.T + pose.translation_m
-    return _View(detection.corners, on_board_m, measured_m[usable], placed_m)
+    white, pose = squares.white, detection.pose
+    rigid = None if pose is None else Rigid(pose.rotation, pose.translation_m)
+    return _Reading(detection.corners, squares.on_board_m[white], squares.distance_m[white], rigid)
 
 
-def _fits_far_better(measured_m: list[Floats], other_m: list[Floats], own_m: list[Floats]) -> bool:
-    """Whether the errors across each board follow the difference between the two kinds.
+def _distances_m(points_m: Floats, kind: str) -> Floats:
+    return np.asarray(np.linalg.norm(points_m, axis=1) if kind == "radial" else points_m[:, 2])
 
-    Their slope against that difference is 0 for the own kind and 1 for the other. Each view has
-    a scale of its own, so that neither a wrong scale nor a range error counts.
+
+def better_kind(kind: str, ratios: Sequence[Floats], ray_lengths: Sequence[Floats]) -> str | None:
+    """The other of "radial" and "z", if distances that were taken as `kind` fit it far better.
+
+    Each view gives its squares' measured over true distance, and their rays' lengths at z = 1.
+    The kinds differ by that length, so across a board the errors follow it with a slope of 1 if
+    the kind is wrong, and 0 if not. Each view has a scale of its own, so that neither a wrong
+    scale nor a range error counts.
     """
-    products, squares = np.zeros((2, len(measured_m)))
-    for view, (measured, other, own) in enumerate(zip(measured_m, other_m, own_m, strict=True)):
-        difference, error = np.log(other / own), np.log(measured / own)
-        difference -= difference.mean()
-        products[view], squares[view] = difference @ error, difference @ difference
-    if not squares.sum() > 0:
-        return False
+    other, power = ("radial", 1) if kind == "z" else ("z", -1)
+    products, squares = np.zeros((2, len(ratios)))
+    for view, (ratio, length) in enumerate(zip(ratios, ray_lengths, strict=True)):
+        difference = power * (np.log(length) - np.log(length).mean())
+        products[view], squares[view] = difference @ np.log(ratio), difference @ difference
+    if len(ratios) < _VIEWS_FOR_KIND or not squares.sum() > 0:
+        return None
     slope = products.sum() / squares.sum()
     # Few views, or one that outweighs the rest, understate their own scatter.
     scatter = (products - slope * squares) / np.maximum(1 - squares / squares.sum(), 1e-9)
-    uncertainty = np.linalg.norm(scatter) / squares.sum()
-    return bool(slope > 0.65 and slope > (3 + 12 / len(squares)) * uncertainty)
+    sigma = np.linalg.norm(scatter) / squares.sum()
+    least = max(_LEAST_KIND_SLOPE, (_SURE_SIGMAS + _FEW_VIEWS_SIGMAS / len(ratios)) * sigma)
+    return other if slope > least else None

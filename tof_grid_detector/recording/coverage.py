@@ -7,10 +7,10 @@ import numpy as np
 
 from ..detection import Pose
 from ..detection.kernels.arrays import Array, Floats, Mask
-from .placement import View
+from .appearance import Appearance
 
-ENOUGH_BOARDS = 15
-_CELL_ROWS, _CELL_COLUMNS = 6, 9
+ENOUGH_BOARDS = 15  # about one for each region, distance and direction of tilt
+_CELL_ROWS, _CELL_COLUMNS = 6, 9  # multiples of 3, so that they divide into the regions
 _REGIONS = (
     *("upper left", "top", "upper right"),
     *("left", "centre", "right"),
@@ -23,9 +23,10 @@ _DISTANCES = (
     "Come closer, so that the board fills most of the image.",
 )
 _CELLS_PER_REGION = 4  # of 6; the board's margin keeps its corners from the very edge
-_TILTED = math.sin(math.radians(20))
-_SMALLEST_SQUARE_PX = 4.5
-_SIZE_RANGE = (0.2, 0.8)
+_TILTED = math.sin(math.radians(20))  # less does little to fix the focal length
+_SMALLEST_SQUARE_PX = 4.5  # nobody is asked to step back to where detection gets unsure
+_SIZE_RANGE = (0.2, 0.8)  # of Appearance.size: from small in the image to nearly filling it
+_NARROWEST_RANGE = 0.7  # smallest over largest size; leaves a fine board three bands too
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,10 @@ class Coverage:
         self._distances: Array = np.zeros(len(_DISTANCES), int)
         self._tilts: Array = np.zeros(len(_FAR_SIDES), int)
 
-    def add(self, view: View) -> None:
+    def add(self, view: Appearance) -> None:
         self._tally(view, 1)
 
-    def remove(self, view: View) -> None:
+    def remove(self, view: Appearance) -> None:
         self._tally(view, -1)
 
     def progress(self, state: str = "", views: tuple[KeptView, ...] = ()) -> Progress:
@@ -82,7 +83,7 @@ class Coverage:
             views=views,
         )
 
-    def _tally(self, view: View, step: int) -> None:
+    def _tally(self, view: Appearance, step: int) -> None:
         self.count += step
         last = (_CELL_COLUMNS - 1, _CELL_ROWS - 1)
         x, y = np.clip((view.points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
@@ -103,14 +104,14 @@ class Coverage:
             return f"Tilt the board more: turn its {side} edge in the image away from the camera."
         if image == least:
             how = "is empty" if regions.min() == 0 else "needs more"
-            return (
-                f"The {_REGIONS[int(regions.argmin())]} of the image {how}: move the board there."
-            )
+            region = _REGIONS[int(regions.argmin())]
+            return f"The {region} of the image {how}: move the board there."
         return _DISTANCES[int(self._distances.argmin())]
 
 
-def _distance_band(view: View) -> int:
+def _distance_band(view: Appearance) -> int:
     """Far, middle or near, as thirds of the apparent sizes that this board can usefully have."""
     smallest, largest = _SIZE_RANGE
-    smallest = min(max(smallest, view.size * _SMALLEST_SQUARE_PX / view.square_px), 0.7 * largest)
+    detectable = view.size * _SMALLEST_SQUARE_PX / view.square_px
+    smallest = min(max(smallest, detectable), _NARROWEST_RANGE * largest)
     return min(max(int(3 * math.log(view.size / smallest, largest / smallest)), 0), 2)

@@ -9,14 +9,15 @@ import numpy as np
 from ..detection import Board, Detection
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
+from .appearance import Appearance
 from .motion import AtRest, Motion
-from .placement import View
 
 SAME_MOMENT_NS = 50_000_000  # half a frame at 10 Hz: a rig's cameras need not be synchronised
-_HISTORY_BOARDS = (12, 128)
-_HISTORY_PIXELS = 8_000_000
+_HISTORY_BOARDS = (12, 128)  # at least and at most; Motion or another camera may ask for them late
+_HISTORY_PIXELS = 8_000_000  # between those two, this bounds the memory for large frames
 _CURRENT_FRAMES = 3  # a board that flickers out for a frame or two is still the current one
-_MAX_SIGNATURES = 10_000
+_MAX_SIGNATURES = 10_000  # bounds the memory and search time of an endless recording
+_MAX_REQUESTS = 64  # they pile up only while this camera sends no frames
 _SNAPSHOT_NOVELTY = 0.25  # someone chose to take each one, so only near repeats are left out
 _KEPT, _UNDONE = "this view is kept; move on", "undone; move the board or capture it"
 
@@ -28,7 +29,7 @@ class Sighting:
     number: int  # of its frame in the stream
     frame: Frame
     detection: Detection
-    view: View
+    appearance: Appearance
     signature: Floats
     in_bag: bool = False
 
@@ -43,7 +44,7 @@ class Selector:
         self._number = 0
         self._stamp_ns: int | None = None
         self._history: deque[Sighting] = deque()
-        self._requests: deque[int] = deque(maxlen=64)
+        self._requests: deque[int] = deque(maxlen=_MAX_REQUESTS)
         self._kept_stamps: deque[int] = deque(maxlen=_MAX_SIGNATURES)
         self._signatures: deque[Floats] = deque(maxlen=_MAX_SIGNATURES)
         self._signature_table: Floats | None = None
@@ -58,7 +59,8 @@ class Selector:
         if not detection.found:
             return
         sighting = self._remember(frame, detection)
-        resting = self._motion.follow(self._number, detection.corners, sighting.view.square_px)
+        square_px = sighting.appearance.square_px
+        resting = self._motion.follow(self._number, detection.corners, square_px)
         if not self._is_undone(sighting):
             self._undone = None
         if keep_all:
@@ -111,8 +113,8 @@ class Selector:
         self.state = _UNDONE
 
     def _remember(self, frame: Frame, detection: Detection) -> Sighting:
-        view = View.of(frame, detection, self._board)
-        sighting = Sighting(self._number, frame, detection, view, view.signature(self._board))
+        seen = Appearance.of(frame, detection, self._board)
+        sighting = Sighting(self._number, frame, detection, seen, seen.signature(self._board))
         self._history.append(sighting)
         least, most = _HISTORY_BOARDS
         while len(self._history) > max(least, min(most, _HISTORY_PIXELS // frame.amplitude.size)):

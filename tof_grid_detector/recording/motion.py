@@ -12,19 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detection import Board
+from ..detection.board import turned_to_match
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
 
-_STILL_SQUARES_PER_S = 0.3
-_STILL_FOR_S = 0.3
-_NOISE_PX = 0.15
-_JUMP_SQUARES = 1.0
+_STILL_SQUARES_PER_S = 0.3  # allows for the sway of a hand
+_STILL_FOR_S = 0.3  # longer than the pause where a waved board turns back
+_NOISE_PX = 0.15  # corners jitter even on a tripod, so this much always counts as still
+_JUMP_SQUARES = 1.0  # a longer step between two frames may be a new snapshot
 _SLOW_FRAME_S = 0.9  # frames this far apart say nothing about motion
 _GUESSED_FRAME_S = 0.05  # where stamps are zero, repeat or go back
 _MAX_MISSES = 2  # with more misses between two boards, the path between them is unknown
-_LEAST_VOTES, _VOTES = 4, 10
+_LEAST_VOTES, _VOTES = 4, 10  # each step votes for snapshots or video; the latest ones count
 # The share of votes that says "snapshots": at first, and once that is the likelier answer.
 _CONVINCING_SHARE, _LIKELY_SHARE = 0.75, 0.4
+_STILL_FRAMES = 64  # enough to span _STILL_FOR_S at 200 Hz
+_MOST_TURN = 0.5  # radians; no hand turns a board farther between two frames
+# A bend is the change in velocity over the speed: 0 going straight on, 2 turning right back.
+_SMOOTH_BEND, _REVERSING_BEND = 0.6, 1.3
+_WAVING_MISFIT = 0.2  # of the speed; a hand does not wave exactly to and fro
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +51,15 @@ class Motion:
     """Follows the board through a stream of frames, and names those that show it at rest."""
 
     def __init__(self, board: Board) -> None:
-        grid = np.arange(board.rows * board.cols).reshape(board.rows, board.cols)
-        turns = range(4) if board.rows == board.cols else (0, 2)
-        self._orders = [np.rot90(grid, turn).ravel() for turn in turns]
-        self._plane = np.column_stack([board.points_m[:, :2], np.ones(grid.size)])
+        self._board = board
+        self._plane = np.column_stack([board.points_m[:, :2], np.ones(board.rows * board.cols)])
         self._plane_fit = np.linalg.pinv(self._plane)
         self._stamp_ns: int | None = None
         self._timeless = False
         self._time_s = 0.0
         self._last: _Position | None = None
-        self._since_jump: deque[_Position] = deque(maxlen=64)
-        self._path: deque[_Position] = deque(maxlen=4)
+        self._since_jump: deque[_Position] = deque(maxlen=_STILL_FRAMES)
+        self._path: deque[_Position] = deque(maxlen=4)  # _is_random looks at three steps
         self._votes: deque[bool] = deque(maxlen=_VOTES)  # True for snapshots, False for video
         self._snapshots = False
         self._undecided: deque[int] = deque(maxlen=_VOTES)
@@ -77,8 +81,7 @@ class Motion:
         if last is None:
             step_px, frames, slow = np.inf, 1, False
         else:
-            orders = (corners[order] for order in self._orders)
-            corners = min(orders, key=lambda ordered: _length(ordered - last.corners))
+            corners = turned_to_match(self._board, corners, last.corners)
             step_px, frames = _length(corners - last.corners), number - last.number
             slow = (self._time_s - last.time_s) / frames >= _SLOW_FRAME_S
         self._last = _Position(number, self._time_s, corners)
@@ -148,16 +151,16 @@ def _is_random(path: list[_Position], jump_px: float) -> bool | None:
     speeds = [(b.corners - a.corners) / (b.number - a.number) for a, b in pairwise(path)]
     lengths = [_length(speed) for speed in speeds]
     turn = _length(speeds[-1] - speeds[-1].mean(axis=0))
-    if turn > 0.5 * _length(path[-1].corners - path[-1].corners.mean(axis=0)):
-        return True  # no hand turns a board 30 degrees between two frames
+    if turn > _MOST_TURN * _length(path[-1].corners - path[-1].corners.mean(axis=0)):
+        return True
     bend = _length(speeds[-1] - speeds[-2]) / (max(lengths[-2:]) or 1.0)
-    if bend < 0.6:
+    if bend < _SMOOTH_BEND:
         return False
     if lengths[-2] * frames[-2] < jump_px:
         return None
     if len(speeds) < 3 or len(set(frames)) > 1:  # only turning right back is evidence then
-        return True if bend > 1.3 else None
+        return True if bend > _REVERSING_BEND else None
     # Waving bends the path sharply too, but then each step is parallel to its neighbours' sum.
     around, middle = speeds[0] + speeds[2], speeds[1]
     unexplained = around - middle * np.vdot(around, middle) / np.vdot(middle, middle)
-    return _length(unexplained) > 0.2 * max(lengths)
+    return _length(unexplained) > _WAVING_MISFIT * max(lengths)

@@ -16,9 +16,9 @@ from ..detection import Board, Camera, Detection
 from ..frames.bag_description import RecordedCamera
 from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
+from .appearance import Appearance
 from .coverage import Coverage, KeptView, Progress
 from .keeping import SAME_MOMENT_NS, Selector, Sighting
-from .placement import View
 
 if TYPE_CHECKING:
     from .board_writer import BoardWriter
@@ -61,7 +61,7 @@ class Recorder:
         self._writer: BoardWriter | None = None
         self._selector = Selector(board)
         self._coverage = Coverage()
-        self._latest: deque[tuple[Kept, View, KeptView]] = deque(maxlen=MAX_UNDO)
+        self._latest: deque[tuple[Kept, Appearance, KeptView]] = deque(maxlen=MAX_UNDO)
         self._last_miss = ""
 
     @property
@@ -206,10 +206,10 @@ class Recorder:
             except OSError as error:
                 raise self._give_up(error) from error
             self._selector.mark_kept(sighting)
-            self._coverage.add(sighting.view)
+            self._coverage.add(sighting.appearance)
             added.append(Kept(self.count, frame.stamp_ns, frame.name, shared))
             shown = KeptView(detection.corners[[0, cols - 1, -1, -cols]], detection.pose)
-            self._latest.append((added[-1], sighting.view, shown))
+            self._latest.append((added[-1], sighting.appearance, shown))
         return added
 
     def _give_up(self, error: OSError) -> OSError:

@@ -10,6 +10,7 @@ from .lenses import ray_table
 from .shot import Shot
 
 _LARGEST_DISTANCE_WORD = 0xFFF7  # those above it mean saturation
+_HALF_CONFIDENCE = 500.0  # an amplitude; our stand-in for confidence rises with the light
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,9 @@ def driver_words(shot: Shot, full_range_m: float = 5.0) -> DriverWords:
     range_m = np.where(valid, shot.distance_m, 0) % full_range_m
     words = np.clip(np.rint(range_m * (65535 / full_range_m)), 1, _LARGEST_DISTANCE_WORD)
     distance16 = np.where(valid, words, 0).astype(np.uint16)
-    confidence16 = np.where(valid, 65535 * (shot.amplitude / (shot.amplitude + 500.0)), 0)
+    confidence16 = valid * 65535 * (shot.amplitude / (shot.amplitude + _HALF_CONFIDENCE))
     rays = ray_table(shot.camera)
-    depth_m = np.where(valid, range_m, np.nan) / np.sqrt(np.einsum("ijk,ijk->ij", rays, rays))
+    depth_m = np.where(valid, range_m, np.nan) / np.linalg.norm(rays, axis=-1)
     cloud = np.dstack([rays * depth_m[..., None], shot.amplitude, np.floor(confidence16)])
     return DriverWords(
         intensity8=to_eight_bit(shot.amplitude),

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..detection import Board, Camera
+from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
 from .lenses import image_size
-from .scene import board_centre_m
 
-_ATTEMPTS = 80
+_ATTEMPTS = 80  # over which the wishes for place and roll are given up
+_SHOWN_SQUARES = 1.4  # more than the corners a side: the outer squares, and 0.2 of margin each way
+_FILL = 0.85  # of the image; slant enlarges the near edge
 
 
 def pose_at(
@@ -35,7 +37,7 @@ def pose_at(
         Rigid.facing(ray, ray * range_m / np.linalg.norm(ray))
         @ Rigid.from_vector((slant * math.cos(tilt), slant * math.sin(tilt), 0))
         @ Rigid.from_vector((0, 0, roll))
-        @ Rigid.shift(-board_centre_m(board))
+        @ Rigid.shift(-centre_m(board))
     )
 
 
@@ -71,14 +73,14 @@ def largest_square_px(board: Board, camera: Camera) -> float:
     """A size of square at which the board still fits at any slant."""
     short, long = sorted(image_size(camera))
     few, many = sorted((board.cols, board.rows))
-    return 0.85 * min(short / (few + 1.5), long / (many + 1.5))
+    return _FILL * min(short / (few + 1.5), long / (many + 1.5))
 
 
 def in_view(board: Board, camera: Camera, pose: Rigid) -> bool:
     """Whether the outer squares and a little of the margin show, which proves the board's size."""
-    reach = (np.array([board.cols, board.rows, 0]) + 1.4) * board.square_m / 2
+    reach = (np.array([board.cols, board.rows, 0]) + _SHOWN_SQUARES) * board.square_m / 2
     steps = [(x, y, 0) for x in (-1, -0.5, 0, 0.5, 1) for y in (-1, -0.5, 0, 0.5, 1)]
-    outline = board_centre_m(board) + reach * np.array(steps)
+    outline = centre_m(board) + reach * np.array(steps)
     return faces_camera(pose) and clearance_px(camera, pose.apply(outline)) >= 1
 
 

@@ -17,6 +17,7 @@ _AMBIENT = 0.15  # the noise variance of no signal, as a share of white's
 _FAINTEST_ECHO = 0.01  # of white; a ToF camera gives no distance below it
 _TAP_MISMATCH = 0.3  # the share of a pixel's mean light that its two taps fail to cancel
 _THERMAL_CONTRAST = 0.01  # of the mean count
+_GAMMA = 2.2  # as sRGB's, nearly
 
 
 def to_eight_bit(words: Array) -> Array:
@@ -70,7 +71,7 @@ def colour_image(scene: Scene, sensor: Sensor, rng: np.random.Generator) -> tupl
     tints[0] = 1
     linear = light[..., None] * tints.astype(np.float32)[index]
     linear += rng.standard_normal(linear.shape, np.float32) * _noise_spread(linear) / sensor.snr
-    return np.rint(255 * np.clip(0.85 * linear, 0, 1) ** (1 / 2.2)).astype(np.uint8), index
+    return np.rint(255 * np.clip(WHITE * linear, 0, 1) ** (1 / _GAMMA)).astype(np.uint8), index
 
 
 def _noise_spread(light: Floats) -> Floats:

@@ -15,6 +15,8 @@ Footprint = tuple[float, float, float]  # in cells: its centre, and its change a
 
 NOTHING = -1
 _GROUT = 0.22  # of a tile's side
+_ONE_BAR_PITCH = 1e3  # in cells: wider than any pattern
+_GRAZING_LIT, _GRAZING_AMBIENT = 0.15, 0.7  # the share of light that is left edge-on
 _RECORD = np.dtype(
     [
         ("axes", float, (3, 3)),  # rows: the surface's axes, in the camera's frame
@@ -160,23 +162,22 @@ def _footprint(
     surface: Any, axis: int, rays: Floats, row: int, col: int, depth: float
 ) -> Footprint:
     """Where a sample falls along one axis of a panel."""
-    axes, x, y = surface.axes, rays[row, col, 0], rays[row, col, 1]
-    across = axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2]
-    slope = across / (axes[2, 0] * x + axes[2, 1] * y + axes[2, 2])
+    axes, ray = surface.axes, _along(surface, rays[row, col, 0], rays[row, col, 1])
+    slope = ray[axis] / ray[2]
     per_x, per_y = axes[axis, 0] - slope * axes[2, 0], axes[axis, 1] - slope * axes[2, 1]
     scale = depth / surface.cell / 2
     along_x = per_x * (rays[row, col + 1, 0] - rays[row, col - 1, 0])
     along_x += per_y * (rays[row, col + 1, 1] - rays[row, col - 1, 1])
     along_y = per_x * (rays[row + 1, col, 0] - rays[row - 1, col, 0])
     along_y += per_y * (rays[row + 1, col, 1] - rays[row - 1, col, 1])
-    centre = (surface.eye[axis] + depth * across) / surface.cell + surface.cells[axis] / 2
+    centre = (surface.eye[axis] + depth * ray[axis]) / surface.cell + surface.cells[axis] / 2
     return centre, along_x * scale, along_y * scale
 
 
 @kernel
 def _pattern(u: Footprint, v: Footprint, pattern: int, cols: int, rows: int) -> tuple[float, bool]:
     """A footprint's dark share, and whether it holds a corner, where that is only approximate."""
-    all_u, all_v = _on_bars(u, cols, 1e3, 1), _on_bars(v, rows, 1e3, 1)
+    all_u, all_v = _on_bars(u, cols, _ONE_BAR_PITCH, 1), _on_bars(v, rows, _ONE_BAR_PITCH, 1)
     if pattern == TILES:
         grout_u, grout_v = _on_bars(u, _GROUT, 1.0, cols), _on_bars(v, _GROUT, 1.0, rows)
         return grout_u * all_v + all_u * grout_v - grout_u * grout_v, False
@@ -244,7 +245,7 @@ def _shade(
             length = math.sqrt(x * x + y * y + 1)
             cosine, range_m = abs(facing) / length, z * length
             light = surface.light + ink * (surface.dark - surface.light)
-            light *= 0.15 + 0.85 * cosine if lit else 0.7 + 0.3 * cosine
+            light *= cosine + (1 - cosine) * (_GRAZING_LIT if lit else _GRAZING_AMBIENT)
             if surface.gloss > 0:
                 light += surface.gloss / (1 + (1 - cosine) / surface.gloss_width**2) ** 2
             if lit:

@@ -12,7 +12,7 @@ from .scene import Scene, Target
 from .scenery import held_board
 from .sensor import Sensor
 
-_STEEPEST_DEG = 55
+_STEEPEST_DEG = 55  # a view counts as shared only at a slant that is easy to detect
 _ATTEMPTS = 500
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..detection import Board
+from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
-from ..detection.kernels.arrays import Floats
 
 PLAIN, CHEQUER, INVERTED_CHEQUER, STRIPES, TILES = range(5)
 WHITE = 0.85  # the albedo of paper, which the exposure is set for
@@ -45,16 +45,14 @@ class Target:
 
     @property
     def centre(self) -> Rigid:
-        return self.pose @ Rigid.shift(board_centre_m(self.board))
+        return self.pose @ Rigid.shift(centre_m(self.board))
 
     @property
     def surface(self) -> Surface:
         cols, rows, side = self.board.cols + 1, self.board.rows + 1, self.board.square_m
         half_size = ((cols / 2 + self.margin) * side, (rows / 2 + self.margin) * side, 0.0)
-        printed = Surface(self.centre, half_size, WHITE, self.black, self.pattern, side)
-        return replace(
-            printed, cells=(cols, rows), gloss=self.gloss, gloss_width_rad=self.gloss_width_rad
-        )
+        ink = (WHITE, self.black, self.pattern, side, (cols, rows))
+        return Surface(self.centre, half_size, *ink, self.gloss, self.gloss_width_rad)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +71,3 @@ class Scene:
 
     def adding(self, *surfaces: Surface) -> "Scene":
         return replace(self, surroundings=(*self.surroundings, *surfaces))
-
-
-def board_centre_m(board: Board) -> Floats:
-    """The pattern's middle, in the board's frame."""
-    half_m = board.square_m / 2
-    return np.array([(board.cols - 1) * half_m, (board.rows - 1) * half_m, 0])

@@ -1,6 +1,6 @@
 """A room, its clutter, and the person who holds the board."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,17 +8,17 @@ from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
 from .scene import CHEQUER, PLAIN, STRIPES, TILES, Scene, Surface, Target
 
-_SKIN = 0.55
+_SKIN = 0.55  # its albedo
 
 
 def held_board(rng: np.random.Generator, target: Target, clutter: int = 3) -> Scene:
     """Someone holding `target` in a room with `clutter` things about."""
-    clear_m = outline(target.surface)
-    return Scene(target, (*person(rng, target), *room(rng, clear_m, clutter)))
+    return Scene(target, (*person(rng, target), *room(rng, [target], clutter)))
 
 
-def room(rng: np.random.Generator, clear_m: Floats, clutter: int) -> tuple[Surface, ...]:
-    """A wall and a floor, with boxes, blinds and tiles, all clear of the points `clear_m`."""
+def room(rng: np.random.Generator, targets: Sequence[Target], clutter: int) -> tuple[Surface, ...]:
+    """A wall and a floor, with boxes, blinds and tiles, all clear of the targets."""
+    clear_m = np.vstack([outline(target.surface) for target in targets])
     near = float(clear_m[:, 2].max()) + 0.3
     far = near + rng.uniform(0.3, 1.2)
     floor_y = max(float(clear_m[:, 1].max()) + 0.1, rng.uniform(0.7, 1.3))
@@ -51,10 +51,9 @@ def person(rng: np.random.Generator, target: Target) -> tuple[Surface, ...]:
     weave = (PLAIN, STRIPES, CHEQUER)[rng.integers(3)]
     x, y, _ = board.place.translation_m + rng.uniform(-0.1, 0.1, 3)
     chest = np.array([x, y + 0.05, outline(board)[:, 2].max() + 0.17])
-    shirt = Surface(Rigid.shift(chest), (0.22, 0.33, 0.12), cloth, cloth * 0.4, weave)
-    trousers = rng.uniform(0.08, 0.5)
-    parts = [
-        replace(shirt, cell_m=rng.uniform(0.02, 0.06)),
+    trousers, weave_m = rng.uniform(0.08, 0.5), rng.uniform(0.02, 0.06)
+    parts = [  # the shirt, the head and the hips
+        Surface(Rigid.shift(chest), (0.22, 0.33, 0.12), cloth, cloth * 0.4, weave, weave_m),
         Surface(Rigid.shift(np.add(chest, (0, -0.42, 0))), (0.08, 0.11, 0.09), _SKIN),
         Surface(Rigid.shift(np.add(chest, (0, 0.29, 0))), (0.19, 0.17, 0.125), trousers),
     ]

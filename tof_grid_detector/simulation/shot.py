@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ..detection import Board, Camera
+from ..detection.board import turned_to_match
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Array, Floats
 from .holding import clearance_px, faces_camera
@@ -13,7 +14,7 @@ from .imaging import colour_image, thermal_image, tof_images
 from .scene import CHEQUER, INVERTED_CHEQUER, Scene
 from .sensor import Sensor
 
-RIGHT_WITHIN_PX = 1.0
+RIGHT_WITHIN_PX = 1.0  # far above corner noise, and far below a slip by one square
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,24 +22,21 @@ class Shot:
     """`corners` are exact and in the detector's order, or None if no board may be reported."""
 
     amplitude: Array
-    distance_m: Floats | None
-    bgr: Array | None
+    distance_m: Floats | None = None
+    bgr: Array | None = None
     board: Board
     camera: Camera
-    corners: Floats | None
-    pose: Rigid | None
+    corners: Floats | None = None
+    pose: Rigid | None = None
 
     def errors_px(self, corners: Floats) -> Floats:
         """Each corner's distance from the truth, in the best order that symmetry allows."""
         if self.corners is None:
             raise ValueError("this shot has no whole board to compare corners with")
-        board = self.board
-        truth = self.corners.reshape(board.rows, board.cols, 2)
-        turns = range(4) if board.cols == board.rows else (0, 2) if board.symmetric else (0,)
-        errors = [
-            np.linalg.norm(np.rot90(truth, k).reshape(-1, 2) - corners, axis=1) for k in turns
-        ]
-        return np.asarray(errors[int(np.argmin(np.sum(errors, axis=1)))])
+        truth = self.corners
+        if self.board.symmetric:
+            truth = turned_to_match(self.board, truth, corners)
+        return np.asarray(np.linalg.norm(truth - corners, axis=1))
 
     def verdict(self, corners: Floats | None) -> str:
         """Whether a report is "right" or "wrong", or the lack of one "missed" or "rejected"."""

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..detection import Board, Camera
+from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
 from .holding import largest_square_px, random_pose
 from .lenses import image_size
-from .scene import Scene, Target, board_centre_m
-from .scenery import outline, person, room
+from .scene import Scene, Target
+from .scenery import person, room
 
-_STILL_SHARE = 0.65
+_STILL_SHARE = 0.65  # of each step; at a step a second, long enough for the recorder to keep it
 # Where the board goes, as shares of the image: the corners matter most for the distortion.
 _PLACES = ((0.5, 0.5), (0, 0), (1, 0), (1, 1), (0, 1), (0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5))
 _SIZES = (0.9, 0.6, 0.45, 0.75, 0.5, 0.4, 0.65)  # of the largest that fits
@@ -37,7 +38,7 @@ class Tour:
         self.step_s, self.duration_s = step_s, stops * step_s
         self._seed = seed
         self._targets = [Target(board, pose) for pose in self.poses]
-        self._room = room(rng, np.vstack([outline(t.surface) for t in self._targets]), clutter=5)
+        self._room = room(rng, self._targets, clutter=5)
 
     def is_still(self, time_s: float) -> bool:
         return time_s / self.step_s % 1 <= _STILL_SHARE
@@ -48,5 +49,5 @@ class Tour:
         here, there = (self._targets[int(stop + k) % len(self._targets)] for k in (0, 1))
         progress = max(0, phase - _STILL_SHARE) / (1 - _STILL_SHARE)
         centre = here.centre.toward(there.centre, progress**2 * (3 - 2 * progress))
-        target = replace(here, pose=centre @ Rigid.shift(-board_centre_m(here.board)))
+        target = replace(here, pose=centre @ Rigid.shift(-centre_m(here.board)))
         return Scene(target, (*person(np.random.default_rng(self._seed), target), *self._room))

@@ -14,7 +14,7 @@ NAMES = ("a", "b", "c", "d")
 def assert_mounts(calibration, sensors):
     for camera, sensor in zip(calibration.cameras, sensors, strict=True):
         pose = camera.placement.pose
-        degrees, mm = mount_error(pose[:3, :3], pose[:3, 3], sensor.mount)
+        degrees, mm = mount_error(pose.rotation, pose.translation_m, sensor.mount)
         assert degrees < 0.15 and mm < 5, (camera.name, degrees, mm)
         assert degrees <= 3 * camera.placement.sigma_degrees + 1e-5
         assert mm <= 3e3 * camera.placement.sigma_m

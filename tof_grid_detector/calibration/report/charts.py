@@ -3,14 +3,13 @@
 import numpy as np
 
 from ...detection import Board
+from ...detection.board import centre_m, outer_corners
 from ...detection.kernels.arrays import Floats
 from ..calibrated import CameraCalibration
 from ..solve.range_error import RangeFit
-from ..solve.transforms import board_centres, tilt_degrees
-from ..views import outer_corners
 from .plot import Plot, span
 
-_RESIDUAL_CELLS = 12
+_RESIDUAL_CELLS = 12  # along the image; each then averages enough corners to show a pattern
 
 
 def charts(camera: CameraCalibration, board: Board) -> list[str]:
@@ -19,6 +18,11 @@ def charts(camera: CameraCalibration, board: Board) -> list[str]:
     if camera.range_fit:
         figures += [_range_error(camera.range_fit), _range_left(camera.range_fit)]
     return figures
+
+
+def residual_gain(camera: CameraCalibration, length_px: float) -> float:
+    """A round factor that draws the camera's usual residual about this long."""
+    return float(f"{length_px / max(camera.residual_px, 1e-3):.1g}")
 
 
 def _key(style: str, text: str) -> str:
@@ -41,8 +45,8 @@ def _coverage(camera: CameraCalibration, board: Board) -> str:
 
 
 def _poses(camera: CameraCalibration, board: Board) -> str:
-    poses = np.stack([fit.pose for fit in camera.used])
-    distances, tilts = np.linalg.norm(board_centres(poses, board), axis=1), tilt_degrees(poses)
+    distances = np.linalg.norm(camera.board_poses.apply(centre_m(board)), axis=1)
+    tilts = camera.board_poses.tilt_degrees
     plot = Plot(("distance (m)", *span(distances)), ("tilt (degrees)", 0, max(50, tilts.max() + 5)))
     plot.dots(np.column_stack([distances, tilts]), "main")
     caption = "One dot a view. Tilts of 20 to 45 degrees fix the focal length."
@@ -68,7 +72,7 @@ def _residual_field(camera: CameraCalibration) -> str:
     cell_px = max(camera.lens.size) / _RESIDUAL_CELLS
     cells, cell_of = np.unique((corners + 0.5) // cell_px, axis=0, return_inverse=True)
     means = np.array([residuals[cell_of.ravel() == n].mean(axis=0) for n in range(len(cells))])
-    gain = float(f"{cell_px / max(camera.residual_px, 1e-3):.1g}")
+    gain = residual_gain(camera, cell_px)
     centres = (cells + 0.5) * cell_px - 0.5
     plot = _image_plot(camera)
     plot.dots(centres, "main small")

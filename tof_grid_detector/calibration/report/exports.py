@@ -60,12 +60,10 @@ def _rig_members(calibration: Calibration) -> list[RigMember]:
     members = []
     for camera, frame in zip(calibration.cameras, frames, strict=True):
         assert camera.placement is not None
-        pose = camera.placement.pose
-        quaternion = Rotation.from_matrix(pose[:3, :3]).as_quat()
+        x, y, z = camera.placement.pose.translation_m.tolist()
+        quaternion = Rotation.from_matrix(camera.placement.pose.rotation).as_quat()
         quaternion *= math.copysign(1, quaternion[3])
-        members.append(
-            RigMember(camera.name, frame, tuple(pose[:3, 3].tolist()), tuple(quaternion.tolist()))
-        )
+        members.append(RigMember(camera.name, frame, (x, y, z), tuple(quaternion.tolist())))
     return members
 
 

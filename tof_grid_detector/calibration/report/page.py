@@ -6,12 +6,14 @@ from html import escape
 import numpy as np
 
 from ...detection import Board
+from ...detection.board import centre_m
+from ...detection.geometry.rigid import Rigid
 from ..calibrated import Calibration, CameraCalibration, ViewFit
-from ..solve.transforms import board_centres
-from .charts import charts
+from .charts import charts, residual_gain
 from .plot import Plot, dots_path, span, strokes_path
-from .summary_lines import describe
+from .summary_lines import summary_lines
 
+_RESIDUAL_SHARE = 1 / 60  # of a thumbnail: a usual residual shows, and stays within its square
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
   max-width: 1340px; margin: 0 auto; padding: 8px 24px 40px; overflow-wrap: anywhere }
@@ -56,12 +58,13 @@ def report_html(calibration: Calibration) -> str:
 
 def _camera_section(camera: CameraCalibration, board: Board, in_rig: bool) -> list[str]:
     width, height = camera.lens.size
-    gain = float(f"{max(width, height) / 60 / max(camera.residual_px, 1e-3):.1g}")
+    gain = residual_gain(camera, _RESIDUAL_SHARE * max(width, height))
     prefix = f"{camera.name}/" if in_rig else ""
+    lines = summary_lines(camera)
     worst_first = sorted(camera.views, key=lambda fit: (fit.used, -fit.error_px))
     return [
         f"<h2>{escape(camera.name)}, {width}x{height}</h2><table>",
-        *(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in describe(camera)),
+        *(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in lines),
         '</table><div class="charts">',
         *charts(camera, board),
         '</div><h3>Views, worst first</h3><p class="hint">Green corners were measured; orange ones '
@@ -92,14 +95,11 @@ def _view_figure(fit: ViewFit, name: str, gain: float) -> str:
 
 
 def _rig_from_above(calibration: Calibration) -> str:
-    mounts = np.stack([c.placement.pose for c in calibration.cameras if c.placement])
-    boards = np.concatenate(
-        [
-            board_centres(mount @ np.stack([fit.pose for fit in camera.used]), calibration.board)
-            for mount, camera in zip(mounts, calibration.cameras, strict=True)
-        ]
-    )[:, ::2]
-    positions, axes = mounts[:, :3:2, 3], mounts[:, :3:2, 2]
+    cameras, centre = calibration.cameras, centre_m(calibration.board)
+    mounts = Rigid.stack([camera.placement.pose for camera in cameras if camera.placement])
+    seen = [(mounts[n] @ camera.board_poses).apply(centre) for n, camera in enumerate(cameras)]
+    boards = np.concatenate(seen)[:, ::2]  # x and z
+    positions, axes = mounts.translation_m[:, ::2], mounts.rotation[:, ::2, 2]
     (left, right), (near, far) = (span(axis) for axis in np.concatenate([boards, positions]).T)
     half = max(right - left, far - near) * 0.55
     x, z = (left + right) / 2, (near + far) / 2
@@ -107,7 +107,7 @@ def _rig_from_above(calibration: Calibration) -> str:
     plot.dots(boards, "main small")
     plot.strokes(positions, positions + axes * half / 4, "curve")
     plot.dots(positions, "dark")
-    for camera, position in zip(calibration.cameras, positions, strict=True):
+    for camera, position in zip(cameras, positions, strict=True):
         plot.label(position, camera.name)
-    caption = f"Cameras and boards in the frame of {escape(calibration.cameras[0].name)}."
+    caption = f"Cameras and boards in the frame of {escape(cameras[0].name)}."
     return plot.figure("The rig from above", caption)

@@ -8,11 +8,13 @@ import numpy as np
 
 from ...detection.kernels.arrays import Floats
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 54, 14, 10, 42
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 54, 14, 10, 42  # the margins hold the axes' labels
+_MOST_TICKS = 7  # more would run their labels together
+_SPAN_MARGIN = 0.06  # keeps the outermost dots off the frame
 
 
-def points_text(points: Floats, decimals: int = 1) -> str:
-    return " ".join(f"{x:.{decimals}f},{y:.{decimals}f}" for x, y in points)
+def _points_text(points: Floats) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
 
 
 def dots_path(points: Floats) -> str:
@@ -22,13 +24,13 @@ def dots_path(points: Floats) -> str:
 
 def strokes_path(starts: Floats, ends: Floats) -> str:
     pairs = np.stack([starts, ends], axis=1)
-    return "".join(f"M{points_text(pair)}" for pair in pairs if np.isfinite(pair).all())
+    return "".join(f"M{_points_text(pair)}" for pair in pairs if np.isfinite(pair).all())
 
 
 def span(values: Floats | Sequence[float]) -> tuple[float, float]:
     """Limits that hold the finite values, with a margin."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    margin = 0.06 * (high - low) or 1.0
+    margin = _SPAN_MARGIN * (high - low) or 1.0
     return low - margin, high + margin
 
 
@@ -67,7 +69,7 @@ class Plot:
         self._marks.append(f'<path class="dots {style}" d="{dots_path(self._placed(points))}"/>')
 
     def line(self, points: Floats, style: str) -> None:
-        text = points_text(self._placed(points))
+        text = _points_text(self._placed(points))
         self._marks.append(f'<polyline class="line {style}" points="{text}"/>')
 
     def strokes(self, starts: Floats, ends: Floats, style: str) -> None:
@@ -94,6 +96,7 @@ class Plot:
 
 def _ticks(start: float, end: float) -> list[float]:
     low, high = sorted((start, end))
-    power = 10.0 ** math.floor(math.log10((high - low) / 7))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= (high - low) / 7)
+    least = (high - low) / _MOST_TICKS
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
     return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -2,15 +2,12 @@
 
 import math
 
-import numpy as np
-
 from ..calibrated import CameraCalibration
-from ..solve.transforms import turn_degrees
 
-_MOST_NAMES = 12
+_MOST_NAMES = 12  # keeps the line short; the report shows every view
 
 
-def describe(camera: CameraCalibration) -> list[tuple[str, str]]:
+def summary_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
     """Labelled lines; each ± is one standard error."""
     values = {term: _with_sigma(*pair) for term, pair in camera.parameters.items()}
     distortion = ", ".join(f"{term} {values[term]}" for term in camera.lens.terms[4:])
@@ -66,10 +63,10 @@ def _rig_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
     if placement is None:
         return []
     shared = ", ".join(f"{count} with {name}" for name, count in placement.shared_views.items())
-    x, y, z = placement.pose[:3, 3]
+    x, y, z = placement.pose.translation_m
     position = (
         f"({x:.4f}, {y:.4f}, {z:.4f}) m ± {1e3 * placement.sigma_m:.1f} mm, turned by "
-        f"{turn_degrees(placement.pose[:3, :3]):.2f} ± {placement.sigma_degrees:.2f} degrees"
+        f"{placement.pose.turn_degrees:.2f} ± {placement.sigma_degrees:.2f} degrees"
     )
-    is_reference = np.array_equal(placement.pose, np.eye(4))
+    is_reference = not placement.pose.translation_m.any()
     return [("position", "the reference" if is_reference else position), ("shared views", shared)]

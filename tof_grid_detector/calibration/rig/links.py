@@ -1,5 +1,6 @@
 """First estimates of where a rig's cameras sit, from the boards that they saw together."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -8,58 +9,59 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...detection import Board
+from ...detection.board import centre_m, corner_orders
+from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Floats
-from ..solve.transforms import board_centres, transforms, turn_degrees
-from ..views import View, corner_orders
+from ..views import View
 
-LEAST_SHARED_VIEWS = 2
-_AGREEING_DEGREES = 8.0
-_AGREEING_SHARE_OF_DISTANCE = 0.06
-_MOST_VIEWS_TO_TRY = 40
+_LEAST_SHARED = 2  # one alone has nothing to be checked against
+# Room for the errors of poses from one camera alone, yet far less than a wrong turn makes.
+_AGREEING_DEGREES, _AGREEING_SHARE_OF_DISTANCE = 8.0, 0.06
+_LEAST_AGREEING_SHARE = 0.25  # of the shared views; fewer may agree by chance
+_MOST_VIEWS_TO_TRY = 40  # each is compared with all the others
+_RIVAL_DEGREES = 45  # half of the least turn that renumbers a board
+_CLEAR_LEAD = 0.5  # in cost, to which a view that disagrees adds 1; a nearer rival is a tie
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class PosedView:
     """A view, the board's pose in that camera's own frame, and the noise in its corners."""
 
     view: View
-    pose: Floats
+    pose: Rigid
     noise_px: float
 
 
-Sightings = Mapping[int, Sighting]  # of one moment, by camera number
+PosedMoment = Mapping[int, PosedView]  # of one moment, by camera number
 
 
 @dataclass(frozen=True, eq=False)
 class _Link:
-    transform: Floats  # from one camera's frame to another's
+    transform: Rigid  # from one camera's frame to another's
     support: int
 
 
-def possible_turns(board: Board, sighting: Sighting, other: Sighting) -> Floats:
-    """The poses (turns, 4, 4) of `sighting` under each of `corner_orders` that could be right."""
-    if not (sighting.view.order_ambiguous or other.view.order_ambiguous):
-        return sighting.pose[None]
-    points = board.points_m
-    turns = []
-    for order in corner_orders(board):
-        origin, along = points[order[0]], points[order[1]] - points[order[0]]
-        turns.append([0, 0, np.arctan2(along[1], along[0]), *origin])
-    return np.asarray(sighting.pose @ transforms(np.array(turns)))
+def possible_turns(board: Board, posed: PosedView, other: PosedView) -> Rigid:
+    """Its pose under each of `corner_orders`; all unturned if both views are sure of the order."""
+    orders = corner_orders(board)
+    if not (posed.view.order_ambiguous or other.view.order_ambiguous):
+        orders = orders[[0] * len(orders)]
+    firsts, seconds = board.points_m[orders[:, :2].T]
+    x, y, _ = (seconds - firsts).T
+    return posed.pose @ Rigid.from_vector(np.outer(np.arctan2(y, x), (0, 0, 1)), firsts)
 
 
-def disagreement(expected: Floats, seen: Floats, board: Board) -> Floats:
+def disagreement(expected: Rigid, seen: Rigid, board: Board) -> Floats:
     """How far poses of the board differ; up to 1 they count as the same."""
-    angle = turn_degrees(np.swapaxes(expected[..., :3, :3], -1, -2) @ seen[..., :3, :3])
-    centre = board_centres(seen, board)
-    shift = np.linalg.norm(board_centres(expected, board) - centre, axis=-1)
+    angle, centre = (expected.inverse() @ seen).turn_degrees, seen.apply(centre_m(board))
+    shift = np.linalg.norm(expected.apply(centre_m(board)) - centre, axis=-1)
     allowed = _AGREEING_SHARE_OF_DISTANCE * np.linalg.norm(centre, axis=-1)
     return np.asarray(np.maximum(angle / _AGREEING_DEGREES, shift / allowed))
 
 
 def chain(
-    shared: Sequence[Sightings], board: Board, names: Sequence[str], least: int = LEAST_SHARED_VIEWS
-) -> list[Floats]:
+    shared: Sequence[PosedMoment], board: Board, names: Sequence[str], least: int = _LEAST_SHARED
+) -> list[Rigid]:
     """Each camera's mount, reached from the first camera along the best supported links."""
     links, failures = {}, {}
     for a, b in combinations(range(len(names)), 2):
@@ -67,10 +69,10 @@ def chain(
         link = _link(pairs, board, least) if pairs else None
         if isinstance(link, _Link):
             links[a, b] = link
-            links[b, a] = _Link(np.linalg.inv(link.transform), link.support)
+            links[b, a] = _Link(link.transform.inverse(), link.support)
         elif link:
             failures[a, b] = f"{names[a]} and {names[b]} {link}"
-    groups: list[dict[int, Floats]] = []
+    groups: list[dict[int, Rigid]] = []
     for root in range(len(names)):
         if not any(root in group for group in groups):
             groups.append(_reached_from(root, links))
@@ -80,8 +82,8 @@ def chain(
     return [groups[0][camera] for camera in range(len(names))]
 
 
-def _reached_from(root: int, links: Mapping[tuple[int, int], _Link]) -> dict[int, Floats]:
-    mounts: dict[int, Floats] = {root: np.eye(4)}
+def _reached_from(root: int, links: Mapping[tuple[int, int], _Link]) -> dict[int, Rigid]:
+    mounts = {root: Rigid()}
     while frontier := [(a, b) for a, b in links if a in mounts and b not in mounts]:
         a, b = max(frontier, key=lambda pair: links[pair].support)
         mounts[b] = links[a, b].transform @ mounts[a]
@@ -101,7 +103,7 @@ def _why_apart(
     return f"cannot place {outside} in the rig: {cause}"
 
 
-def _link(pairs: Sequence[tuple[Sighting, Sighting]], board: Board, least: int) -> _Link | str:
+def _link(pairs: Sequence[tuple[PosedView, PosedView]], board: Board, least: int) -> _Link | str:
     """The transform that most views agree on, or why there is none.
 
     Each view proposes one transform for each turn of the board. The wrong turns are about axes
@@ -109,32 +111,27 @@ def _link(pairs: Sequence[tuple[Sighting, Sighting]], board: Board, least: int) 
     """
     if len(pairs) < least:
         return f"share only {len(pairs)} view; record at least {least} together, better 10"
-    turn_count = len(corner_orders(board))
-    firsts = np.stack([first.pose for first, _ in pairs])[:, None]
-    seconds = np.stack(
-        [np.resize(possible_turns(board, b, a), (turn_count, 4, 4)) for a, b in pairs]
-    )
-    proposals = seconds @ np.linalg.inv(firsts)
-    tried = proposals[:: -(-len(pairs) // _MOST_VIEWS_TO_TRY)].reshape(-1, 4, 4)
+    firsts = Rigid.stack([first.pose for first, _ in pairs])[:, None]
+    seconds = Rigid.stack([possible_turns(board, second, first) for first, second in pairs])
+    proposals = seconds @ firsts.inverse()  # by view and turn
+    some_views = proposals[:: math.ceil(len(pairs) / _MOST_VIEWS_TO_TRY)]
+    tried = Rigid.stack([proposal for view in some_views for proposal in view])
     misfits = disagreement(tried[:, None, None] @ firsts, seconds, board)
     costs = misfits.min(axis=2).clip(max=1).sum(axis=1)
     best = int(costs.argmin())
     agreeing = misfits[best] < 1
     support = int(agreeing.any(axis=1).sum())
-    if support < max(least, len(pairs) / 4):
+    if support < max(least, _LEAST_AGREEING_SHARE * len(pairs)):
         return (
             f"disagree about where the board was in {len(pairs) - support} of {len(pairs)} shared "
             "views; hold the board still, keep the cameras fixed, and check their clocks"
         )
-    rivals = turn_degrees(tried[:, :3, :3] @ tried[best, :3, :3].T) > 45
-    if (costs[rivals] < costs[best] + 0.5).any():
+    rivals = (tried @ tried[best].inverse()).turn_degrees > _RIVAL_DEGREES
+    if (costs[rivals] < costs[best] + _CLEAR_LEAD).any():
         return (
             "saw the board along one axis only, so which way round it was cannot be told; move it "
             "sideways and tilt it where both see it, or use a board with one odd and one even count"
         )
-    transform = np.eye(4)
-    transform[:3, :3] = Rotation.from_matrix(proposals[agreeing][:, :3, :3]).mean().as_matrix()
-    before = board_centres(np.broadcast_to(firsts, seconds.shape)[agreeing], board)
-    after = board_centres(seconds[agreeing], board)
-    transform[:3, 3] = np.median(after - before @ transform[:3, :3].T, axis=0)
-    return _Link(transform, support)
+    rotation = Rotation.from_matrix(proposals[agreeing].rotation).mean().as_matrix()
+    shifts = seconds.apply(centre_m(board)) - firsts.apply(centre_m(board)) @ rotation.T
+    return _Link(Rigid(rotation, np.median(shifts[agreeing], axis=0)), support)

@@ -9,6 +9,7 @@ from typing import Any
 from ...common.versioned_yaml import YamlFormat
 
 _FORMAT = YamlFormat("rig", 1)
+_UNIT_TOLERANCE = 0.01  # accepts a quaternion that was typed to two or three decimals
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _member(camera: Mapping[str, Any]) -> RigMember:
     if len(translation) != 3 or not all(map(math.isfinite, translation)):
         raise ValueError(f"translation_m of {name} must be three finite numbers")
     length = math.hypot(*rotation)
-    if len(rotation) != 4 or not abs(length - 1) < 0.01:
+    if len(rotation) != 4 or not abs(length - 1) < _UNIT_TOLERANCE:
         raise ValueError(f"rotation_xyzw of {name} must be a unit quaternion")
     frame_id = str(camera["frame_id"] or "")
     return RigMember(name, frame_id, translation, tuple(value / length for value in rotation))

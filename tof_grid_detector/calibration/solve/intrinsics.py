@@ -4,16 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 from scipy.optimize import least_squares
 
-from ...detection import Board
+from ...detection import Board, Camera
+from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Floats, Mask
 from ..views import View
 from .bundle import Adjustment, Bundle, Member
 from .lens import COEFFICIENTS, PINHOLE, Lens, pinhole_lens
 from .sufficiency import require_enough_views, require_precision, require_tilt
-from .transforms import board_pose, moved
 
 _CANDIDATES = {
     "plumb_bob": ("k1", "k1 k2", "k1 p1 p2", "k1 k2 p1 p2", "k1 k2 k3", "k1 k2 p1 p2 k3"),
@@ -30,10 +31,12 @@ _HANDICAP = {"plumb_bob": 1.0, "rational_polynomial": 1.05, "equidistant": 1.05}
 _WIDE_HALF_DIAGONAL = 0.55  # in focal lengths; plumb_bob fits any narrower lens
 _USUAL_TERMS = ("k1", "k2", "p1", "p2")
 _USUAL_DECENTRING = 0.002  # the size of p1 and p2 in ordinary lenses
-_FOCAL_LENGTHS_IN_DIAGONALS = (0.35, 0.7, 1.4, 3.0)
-_VIEWS_FOR_A_FIRST_GUESS = 16
-OUTLIER_IN_MEDIANS = 3.0
-NEVER_AN_OUTLIER_PX = 0.1
+_FOCAL_LENGTHS_IN_DIAGONALS = (0.35, 0.7, 1.4, 3.0)  # first guesses, about an octave apart
+_VIEWS_FOR_A_FIRST_GUESS = 16  # each guess is solved, so few keep it quick
+_POINTS_TO_CONVERT, _STEPS_TO_CONVERT = 300, 15  # it only gives the adjustment its start
+_OUTLIER_ROUNDS = 4  # a borderline view can go in and out for ever
+_OUTLIER_IN_MEDIANS = 3.0  # wide, since distant and dim views are honestly noisier
+_NEVER_AN_OUTLIER_PX = 0.1  # a view this good does no harm, however good the rest are
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +56,14 @@ def fit_intrinsics(views: Sequence[View], board: Board, model: str = "auto") -> 
     """
     require_enough_views(len(views))
     everything = _rough_fit(views, board)
-    used = _inliers(everything)
-    for _ in range(4):
+    used = are_inliers(_errors_px(everything))
+    for _ in range(_OUTLIER_ROUNDS):
         fitted_on = used
         require_enough_views(int(used.sum()), outliers=int((~used).sum()))
         require_tilt(everything.poses[used])
         fit = _best_model(_only(everything, used), model)
         everything = posed(views, board, fit.members[0].lens)
-        used = _inliers(everything)
+        used = are_inliers(_errors_px(everything))
         if (used == fitted_on).all():
             break
     # The weights so far came from the errors under an earlier lens.
@@ -68,7 +71,7 @@ def fit_intrinsics(views: Sequence[View], board: Board, model: str = "auto") -> 
     if not final.members[0].lens.is_invertible():
         final = fit
     lens = final.members[0].lens
-    require_precision(lens, lens_sigmas(Adjustment(with_usual_terms(final)))[0])
+    require_precision(lens, Adjustment(with_usual_terms(final)).lens_sigmas()[0])
     everything = posed(views, board, lens)
     return Intrinsics(lens, _errors_px(everything), fitted_on, final)
 
@@ -81,9 +84,9 @@ def noise_px(errors_px: Floats) -> Floats:
 
 def posed(views: Sequence[View], board: Board, lens: Lens) -> Bundle:
     """The views of one camera, each with the pose that suits it best under this lens."""
-    member = Member(lens, np.eye(4), views, np.arange(len(views)), np.ones(len(views)))
+    member = Member(lens, Rigid(), views, np.arange(len(views)), np.ones(len(views)))
     camera = lens.camera
-    poses = np.stack([board_pose(view, board, camera) for view in views])
+    poses = Rigid.stack([_first_pose(view, board, camera) for view in views])
     return Adjustment(Bundle(board, [member], poses)).with_best_poses()
 
 
@@ -96,12 +99,21 @@ def with_usual_terms(bundle: Bundle) -> Bundle:
     return replace(bundle, members=[replace(m, lens=widened(m.lens)) for m in bundle.members])
 
 
-def lens_sigmas(adjustment: Adjustment) -> list[dict[str, float]]:
-    sigmas = adjustment.sigmas()
-    return [
-        dict(zip(member.lens.terms, sigmas[where].tolist(), strict=True))
-        for member, where in zip(adjustment.start.members, adjustment.lens_slices, strict=True)
-    ]
+def are_inliers(errors_px: Floats) -> Mask:
+    """Which views fit about as well as is usual among them."""
+    limit_px = max(_OUTLIER_IN_MEDIANS * float(np.median(errors_px)), _NEVER_AN_OUTLIER_PX)
+    return np.asarray(errors_px <= limit_px)
+
+
+def _first_pose(view: View, board: Board, camera: Camera) -> Rigid:
+    """For the adjustment to refine; failing all else, head-on and three widths away."""
+    rays = np.ascontiguousarray(camera.rays(view.corners[view.measured])[:, None, :2])
+    solved, turn, shift = cv2.solvePnP(
+        board.points_m[view.measured], rays, np.eye(3), np.zeros(5), flags=cv2.SOLVEPNP_IPPE
+    )
+    if solved and np.isfinite([turn, shift]).all():
+        return Rigid.from_vector(turn.ravel(), shift.ravel())
+    return Rigid.shift((0, 0, 3 * board.cols * board.square_m))
 
 
 def _rough_fit(views: Sequence[View], board: Board) -> Bundle:
@@ -122,7 +134,7 @@ def _rough_fit(views: Sequence[View], board: Board) -> Bundle:
 
 
 def _robustly(bundle: Bundle) -> Bundle:
-    """Solve with less weight on the views that fit worst."""
+    """Solve with less weight on the views whose error is over twice the median."""
     errors = _errors_px(bundle).clip(1e-6)
     weights = (2 * np.median(errors) / errors).clip(0, 1) ** 2
     member = replace(bundle.members[0], weights=weights)
@@ -132,11 +144,6 @@ def _robustly(bundle: Bundle) -> Bundle:
 
 def _errors_px(bundle: Bundle) -> Floats:
     return bundle.view_errors_px(bundle.members[0])
-
-
-def _inliers(bundle: Bundle) -> Mask:
-    errors = _errors_px(bundle)
-    return np.asarray(errors <= max(OUTLIER_IN_MEDIANS * np.median(errors), NEVER_AN_OUTLIER_PX))
 
 
 def _only(bundle: Bundle, used: Mask) -> Bundle:
@@ -165,6 +172,7 @@ def _best_model(start: Bundle, model: str) -> Bundle:
             if not lens.is_invertible():
                 continue
             cost = Adjustment(fit).held_out_cost() + 1e-10 * residual_count
+            # The last factor is Akaike's penalty for each further term.
             score = cost * _HANDICAP[family] ** 2 * (1 + 2 * len(lens.terms) / residual_count)
             if score < best_score:
                 best, best_score = fit, score
@@ -180,7 +188,7 @@ def _best_model(start: Bundle, model: str) -> Bundle:
 def _can_measure_decentring(start: Bundle) -> bool:
     """Then p1 and p2 stay, however small: without them the centre shifts to stand in for them."""
     fit = _fit_model(start, "plumb_bob", PINHOLE + _USUAL_TERMS)
-    sigmas = lens_sigmas(Adjustment(fit))[0]
+    sigmas = Adjustment(fit).lens_sigmas()[0]
     return max(sigmas["p1"], sigmas["p2"]) < _USUAL_DECENTRING
 
 
@@ -194,8 +202,8 @@ def _fit_model(start: Bundle, model: str, terms: tuple[str, ...]) -> Bundle:
 def _converted(bundle: Bundle, model: str, terms: tuple[str, ...]) -> Lens:
     """The lens of another model that projects the boards most nearly as the bundle's does."""
     old = bundle.members[0].lens
-    points: Floats = moved(bundle.poses, bundle.board.points_m).reshape(-1, 3)
-    points = points[:: math.ceil(len(points) / 300)]
+    points: Floats = bundle.poses.apply(bundle.board.points_m).reshape(-1, 3)
+    points = points[:: math.ceil(len(points) / _POINTS_TO_CONVERT)]
     pixels = old.project(points)[0]
     new = pinhole_lens(model, terms, old.values[:4], old.size)
     solution = least_squares(
@@ -203,6 +211,6 @@ def _converted(bundle: Bundle, model: str, terms: tuple[str, ...]) -> Lens:
         new.values[new.free],
         lambda values: new.with_free_values(values).project(points)[2].reshape(-1, len(terms)),
         x_scale="jac",
-        max_nfev=15,
+        max_nfev=_STEPS_TO_CONVERT,
     )
     return new.with_free_values(solution.x)

@@ -16,7 +16,12 @@ COEFFICIENTS = {
 }
 # Undistortion divides by this slope, and OpenCV's iteration stalls where it nears zero.
 LEAST_SLOPE = 0.3
-_WIDEST_RADIANS = np.radians(88)
+_WIDEST_RADIANS = np.radians(88)  # at 90 degrees a ray no longer meets the plane z = 1
+_SEARCHED_ANGLES, _HELD_RADII = 500, 25  # many to find a fold; few to hold, each a residual
+_OVERREACH = 1.02  # room for the corner to move while the lens is solved
+_LEAST_MAGNIFICATION = 0.1  # keeps the slopes of a wild trial lens finite
+_TRIED_PIXELS = 13  # along each side of the image, to test that rays lead back
+_ROUND_TRIP_PX = 0.01  # below the noise of a corner
 _STILL = np.zeros(3)
 
 
@@ -75,15 +80,15 @@ class Lens:
         """
         width, height = self.size
         fx, fy, cx, cy = self.values[:4]
-        reach = np.hypot(max(cx + 1, width - cx) / fx, max(cy + 1, height - cy) / fy)
-        angles = np.linspace(0, _WIDEST_RADIANS, 500)
+        reach = _OVERREACH * np.hypot(max(cx + 1, width - cx) / fx, max(cy + 1, height - cy) / fy)
+        angles = np.linspace(0, _WIDEST_RADIANS, _SEARCHED_ANGLES)
         radii = angles if self.model == "equidistant" else np.tan(angles)
         steps = np.diff(self._distorted(radii))
         folded = np.maximum.accumulate(self.slopes(radii) < LEAST_SLOPE)
         first_fold = int(folded.argmax())
         least_steps = LEAST_SLOPE * self._magnification(radii[1:])[first_fold] * np.diff(radii)
         reached = np.cumsum(np.where(folded, least_steps, steps))
-        return np.linspace(0, np.interp(1.02 * reach, reached, radii[1:]), 25)
+        return np.linspace(0, np.interp(reach, reached, radii[1:]), _HELD_RADII)
 
     def slopes(self, radii: Floats) -> Floats:
         """The relative growth of the distorted radius between these; 1 without distortion."""
@@ -91,7 +96,7 @@ class Lens:
         return np.asarray(growth / self._magnification(radii[1:]))
 
     def _magnification(self, radii: Floats) -> Floats:
-        return np.asarray((self._distorted(radii) / radii).clip(0.1))
+        return np.asarray((self._distorted(radii) / radii).clip(_LEAST_MAGNIFICATION))
 
     def _distorted(self, radii: Floats) -> Floats:
         k, squared = self.values[4:], radii**2
@@ -104,12 +109,11 @@ class Lens:
         """Whether every pixel, out to the image's corners, has one ray that leads back to it."""
         if not np.isfinite(self.values).all() or min(self.values[:2]) <= 0:
             return False
-        width, height = self.size
-        xs, ys = np.linspace(-0.5, width - 0.5, 13), np.linspace(-0.5, height - 0.5, 13)
+        xs, ys = (np.linspace(-0.5, side - 0.5, _TRIED_PIXELS) for side in self.size)
         pixels = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         camera = self.camera
         rays = camera.rays(pixels)
-        returned = np.abs(camera.project(rays) - pixels) < 0.01
+        returned = np.abs(camera.project(rays) - pixels) < _ROUND_TRIP_PX
         # A lens that sees 180 degrees or more has no image on the plane z = 1 in its corners.
         radii = self.radii_to_the_corner()
         if self.model == "equidistant" and radii[-1] >= _WIDEST_RADIANS:

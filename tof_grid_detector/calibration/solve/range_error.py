@@ -8,18 +8,25 @@ import numpy as np
 from scipy import linalg
 
 from ...detection import Camera
+from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Array, Floats, Mask
 from ...ranging.correction import RangeCorrection, darkness
-from ..views import Squares
+from ...ranging.distance_check import better_kind
+from ...ranging.squares import Squares
+from .sufficiency import LEAST_VIEWS
 
-LEAST_VIEWS = 5
-_KNOT_SPACING_M = 0.04
-_MOST_KNOTS = 150
-_FOLDS = 10
-_STIFFNESSES = 10.0 ** np.arange(-1.5, 5.1, 0.5)
-_NEVER_AN_OUTLIER_M = 0.01
-_NEGLIGIBLE_M = 0.003
-_DOUBTFUL_SCALE = 0.02
+_KNOT_SPACING_M, _MOST_KNOTS = 0.04, 150  # many to a period of the wiggle, over up to 6 m
+_LEAST_SPAN_M = 0.01  # keeps the knots apart when all views are at one distance
+_FOLDS = 10  # each fit then still has nine tenths of the views
+_STIFFNESSES = 10.0 ** np.arange(-1.5, 5.1, 0.5)  # from following every view to a straight line
+_SLOPE_STIFFNESS = 1e-4  # of that against bends; keeps a fit to one distance solvable
+_LEAST_RISE_M = 1e-4  # between knots, so that they still rise once rounded in the file
+_OUTLIER_MEDIANS, _NEVER_AN_OUTLIER_M = 6, 0.01  # about 4 sigma, and never within range noise
+_VIEW_MARGIN = 5  # times wider for whole views, whose errors still hold the wiggle
+_LEAST_RUN_M = 0.1  # over less distance, a trend is mostly noise
+_BLACK_SHARES = (0.001, 0.9)  # of white's amplitude; `darkness` needs black between 0 and white
+_NEGLIGIBLE_M = 0.003  # about a pixel's own range noise
+_DOUBTFUL_SCALE = 0.02  # a printer or a setting errs by this much, a sensor's clock does not
 
 
 class NoRangeError(ValueError):
@@ -71,7 +78,7 @@ class RangeFit:
 
 
 def fit_range_error(
-    boards: Sequence[tuple[Squares, Floats]], camera: Camera, focal_share: float
+    boards: Sequence[tuple[Squares, Rigid]], camera: Camera, focal_share: float
 ) -> RangeFit:
     """From each view's squares and pose. The poses were solved with `camera`, whose focal length
     is uncertain by `focal_share`: no number of views averages that out of their distances."""
@@ -89,7 +96,7 @@ def fit_range_error(
     fitted = samples.white & inliers
     knots, curve, predicted = _curve(samples, error, fitted)
     measured = knots + curve
-    if (np.diff(measured) < 1e-4).any():
+    if (np.diff(measured) < _LEAST_RISE_M).any():
         raise NoRangeError(
             "the measured distance does not grow with the board's distance; check --sensor and "
             "the distance topic, and keep the board within the camera's range"
@@ -116,12 +123,13 @@ def fit_range_error(
     return RangeFit(correction, samples, inliers, left, black_minus_white_m, sigma, warnings)
 
 
-def _samples(boards: Sequence[tuple[Squares, Floats]], camera: Camera) -> RangeSamples:
+def _samples(boards: Sequence[tuple[Squares, Rigid]], camera: Camera) -> RangeSamples:
     columns = []
     for index, (squares, pose) in enumerate(boards):
         rays = camera.rays(squares.pixels)
         length = np.linalg.norm(rays, axis=1)
-        true = length * (pose[:3, 2] @ pose[:3, 3]) / (rays @ pose[:3, 2])
+        normal = pose.rotation[:, 2]
+        true = length * (normal @ pose.translation_m) / (rays @ normal)
         measured = squares.distance_m * (length if squares.distance_kind == "z" else 1)
         view = np.full(len(rays), index)
         columns.append((view, true, measured, squares.amplitude, squares.white, length))
@@ -130,7 +138,8 @@ def _samples(boards: Sequence[tuple[Squares, Floats]], camera: Camera) -> RangeS
 
 def _typical(values: Floats) -> Mask:
     deviation = np.abs(values - np.median(values))
-    return np.asarray(deviation <= max(6 * np.median(deviation), _NEVER_AN_OUTLIER_M))
+    limit = max(_OUTLIER_MEDIANS * np.median(deviation), _NEVER_AN_OUTLIER_M)
+    return np.asarray(deviation <= limit)
 
 
 def _agree_within_their_view(samples: RangeSamples) -> Mask:
@@ -144,13 +153,13 @@ def _agree_within_their_view(samples: RangeSamples) -> Mask:
 
 def _agree_with_other_views(samples: RangeSamples, error: Floats, among: Mask) -> Mask:
     """Leaves out views far off the trend: beyond the camera's range, or paired with the wrong
-    distance image. The margin is wide, as the wiggle is still in."""
+    distance image."""
     means, ranges = samples.view_means(error, among), samples.view_means(samples.true_m, among)
     known = np.isfinite(means)
     near, far = ranges <= np.nanmedian(ranges), ranges >= np.nanmedian(ranges)
     run = float(np.median(ranges[far]) - np.median(ranges[near]))
-    slope = (np.median(means[far]) - np.median(means[near])) / max(run, 0.1)
-    known[known] = _typical((means - slope * ranges)[known] / 5)
+    slope = (np.median(means[far]) - np.median(means[near])) / max(run, _LEAST_RUN_M)
+    known[known] = _typical((means - slope * ranges)[known] / _VIEW_MARGIN)
     return np.asarray(known[samples.view])
 
 
@@ -168,8 +177,8 @@ def _dark_term(samples: RangeSamples, inliers: Mask) -> tuple[float, float, floa
 
     excess = black_minus_white(samples.error_m)
     if len(excess) < LEAST_VIEWS:
-        return white, white / 10, 0.0, math.nan
-    black = float(np.clip(np.median(samples.amplitude[blacks]), white / 1000, white * 0.9))
+        return white, white / 10, 0.0, math.nan  # with no dark term, any black will do
+    black = float(np.clip(np.median(samples.amplitude[blacks]), *np.multiply(white, _BLACK_SHARES)))
     darker = black_minus_white(darkness(samples.amplitude, white, black))
     typical = _typical(excess)
     excess, darker = excess[typical], darker[typical]
@@ -184,10 +193,10 @@ def _curve(samples: RangeSamples, error: Floats, fitted: Mask) -> tuple[Floats, 
     """
     near, far = samples.true_m[fitted].min(), samples.true_m[fitted].max()
     count = int(np.clip(math.ceil((far - near) / _KNOT_SPACING_M) + 1, 3, _MOST_KNOTS))
-    knots = np.linspace(near, max(far, near + 0.01), count)
+    knots = np.linspace(near, max(far, near + _LEAST_SPAN_M), count)
     basis = np.column_stack([np.interp(samples.true_m, knots, unit) for unit in np.eye(count)])
     bends, slopes = np.diff(np.eye(count), 2, axis=0), np.diff(np.eye(count), axis=0)
-    roughness = bends.T @ bends + 1e-4 * slopes.T @ slopes
+    roughness = bends.T @ bends + _SLOPE_STIFFNESS * slopes.T @ slopes
     weights = fitted / np.bincount(samples.view, fitted).clip(1)[samples.view]
     ranges = samples.view_means(samples.true_m, fitted)
     folds = (np.argsort(np.argsort(ranges)) % _FOLDS)[samples.view]
@@ -208,17 +217,14 @@ def _curve(samples: RangeSamples, error: Floats, fitted: Mask) -> tuple[Floats, 
 def _doubts(samples: RangeSamples, fitted: Mask, distance_kind: str) -> list[str]:
     """Errors that no sensor has, which come from a wrong setting."""
     true, measured = samples.true_m[fitted], samples.measured_m[fitted]
-
-    def scatter(ranges: Floats) -> float:
-        return float(np.std(ranges - np.polyval(np.polyfit(true, ranges, 1), true)))
-
-    other_kind, power = ("radial", -1) if distance_kind == "z" else ("z", 1)
-    if scatter(measured * samples.ray_length[fitted] ** power) < 0.6 * scatter(measured):
+    views = [samples.view[fitted] == view for view in np.unique(samples.view[fitted])]
+    ratios, lengths = measured / true, samples.ray_length[fitted]
+    if other := better_kind(distance_kind, [ratios[v] for v in views], [lengths[v] for v in views]):
         return [
-            f"the distance fits the boards far better as {other_kind} than as {distance_kind}; "
-            f"calibrate again with --distance-kind {other_kind} before using the range correction"
+            f"the distance fits the boards far better as {other} than as {distance_kind}; "
+            f"calibrate again with --distance-kind {other} before using the range correction"
         ]
-    ratio, trend = float(np.median(measured / true)), float(np.polyfit(true, measured, 1)[0])
+    ratio, trend = float(np.median(ratios)), float(np.polyfit(true, measured, 1)[0])
     if min(abs(ratio - 1), abs(trend - 1)) > _DOUBTFUL_SCALE:
         return [
             f"the measured distance is {ratio:.3f} times that of the board's pose; check --square "

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...detection.kernels.arrays import Floats
+from ...detection.geometry.rigid import Rigid
 from ..views import View
 from .lens import Lens
-from .transforms import tilt_degrees
 
-LEAST_VIEWS = 5
-_LEAST_TILT_DEGREES = 10
-_REFUSED_FOCAL_SHARE, _DOUBTFUL_FOCAL_SHARE = 0.03, 0.005
-_REFUSED_CENTRE_SHARE = 0.04
-_DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3
-_REGION_EDGES = (-1, 0.27, 0.73, 2)  # in shares of the image
+LEAST_VIEWS = 5  # three fix a pinhole; the rest are for distortion, and to leave one out
+_LEAST_TILT_DEGREES = 10  # below it, perspective is too faint to tell focal length from distance
+_REFUSED_FOCAL_SHARE, _DOUBTFUL_FOCAL_SHARE = 0.03, 0.005  # 30 mm and 5 mm at a metre
+_REFUSED_CENTRE_SHARE = 0.04  # of the image's side; no better than assuming its middle
+_DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3  # larger images blur more
+# In shares of the image; the outer regions are kept near the edges.
+_REGION_EDGES = (-1, 0.27, 0.73, 2)
 _REGIONS = (
     ("upper left", "top", "upper right"),
     ("left", "centre", "right"),
@@ -34,14 +34,14 @@ def require_enough_views(count: int, outliers: int = 0) -> None:
         )
 
 
-def require_tilt(poses: Floats) -> None:
+def require_tilt(poses: Rigid) -> None:
     """Parallel boards fit any focal length equally well, at a residual that looks fine."""
-    if np.sort(tilt_degrees(poses))[-2] < _LEAST_TILT_DEGREES:
+    if np.sort(poses.tilt_degrees)[-2] < _LEAST_TILT_DEGREES:
         raise ValueError(
             "the board is head-on in all views but one at most, which cannot fix the focal "
             f"length; {_TILT_ADVICE}"
         )
-    normals = poses[:, :3, 2]
+    normals = poses.rotation[:, :, 2]
     if np.abs(normals @ normals.T).min() > np.cos(np.radians(_LEAST_TILT_DEGREES)):
         raise ValueError(
             "the board is tilted the same way in every view, which cannot fix the focal length; "

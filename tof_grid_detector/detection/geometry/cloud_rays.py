@@ -6,8 +6,8 @@ from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import normal_equations, solve
 
-_CLOUD_RADIUS_PX = 4
-_MAX_CLOUD_RADIUS_PX = 32
+_CLOUD_RADIUS_PX = 4  # enough points to average noise, near enough for a quadratic to fit
+_MAX_CLOUD_RADIUS_PX = 32  # the window doubles up to this, to reach across holes in the cloud
 
 
 @kernel

@@ -4,11 +4,13 @@ from math import hypot
 
 import numpy as np
 
-from ..board import Board
+from ..board import Board, corner_orders
 from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import blend, sample
 from ..verdict import Grid
+
+_LEAN = 0.5  # down counts a little as right, so that rows along y are off the tipping point
 
 
 def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
@@ -20,18 +22,16 @@ def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
     down_x, down_y = grid.corners[-1, 0].tolist()
     if (right_x - x) * (down_y - y) < (right_y - y) * (down_x - x):
         grid = Grid(grid.corners[::-1], grid.measured[::-1])
-    turns = []
-    for _ in range(4):
-        if grid.measured.shape == (board.rows, board.cols):
-            turns.append(Grid(grid.corners.copy(), grid.measured.copy()))
+    if grid.measured.shape != (board.rows, board.cols):
         grid = Grid(grid.corners.swapaxes(0, 1)[::-1], grid.measured.T[::-1])
+    orders = corner_orders(board).reshape(-1, board.rows, board.cols)
+    turns = map(Grid, grid.corners.reshape(-1, 2)[orders], grid.measured.ravel()[orders])
     return max(turns, key=lambda turn: (starts_black(image, turn.corners), _rightness(turn)))
 
 
 def _rightness(grid: Grid) -> float:
     dx, dy = (grid.corners[0, -1] - grid.corners[0, 0]).tolist()
-    # Leaning a little keeps an upright board, with its rows along y, off the tipping point.
-    return float((dx + 0.5 * dy) / max(hypot(dx, dy), 1e-9))
+    return float((dx + _LEAN * dy) / max(hypot(dx, dy), 1e-9))
 
 
 @kernel

@@ -16,7 +16,7 @@ from .plane import fit_plane, intersect_rays
 from .pose import solve_pose
 from .quality import geometric_error, pencils_through, photometric_error
 
-_MAX_RAY_SLOPE = 1e3
+_MAX_RAY_SLOPE = 1e3  # a ray this near to sideways means that the lens model or cloud has failed
 
 
 class Ranging(NamedTuple):

@@ -1,6 +1,7 @@
 """The board's plane as the distance image measures it.
 
 Only the insides of white squares count: range is biased, noisy or missing on black and at edges.
+The fit needs single samples, quickly; `ranging.squares` gives the mean of each square instead.
 """
 
 import numpy as np
@@ -9,22 +10,26 @@ from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import blend, median, normal_equations, sample, solve
 from ..result import Plane
+from .quality import best_line
 
-_SAMPLES_PER_SIDE = 4
-_EDGE_CLEARANCE_PX = 2.0
-_MIN_POINTS = 16
-_MIN_SPREAD = 0.15  # of the corners' spread, in the direction where the points spread least
-_ROBUST_STEPS = 6
-_SCALE_SAMPLES = 48
-_OUTLIER_MEDIANS = 6.0  # Tukey's cut-off, in median absolute residuals
+_SAMPLES_PER_SIDE = 4  # in small squares, more would only read the same pixels again
+_EDGE_CLEARANCE_PX = 2.0  # blur and interpolation mix black's range in up to about here
+_LEAST_SPAN, _MOST_SPAN = 0.1, 0.7  # of a square's side: never one point, never near the edge
+_MIN_POINTS = _SAMPLES_PER_SIDE**2  # a whole square's worth
+# Of the corners' spread, where least: one white square of a large board does not fix the tilt.
+_MIN_SPREAD = 0.15
+_ROBUST_STEPS = 6  # of reweighting, which starts from a plane that faces the camera
+_SCALE_SAMPLES = 48  # about so many give each median, which is the slow part
+_OUTLIER_MEDIANS = 6.0  # Tukey's cut-off in median absolute residuals, about 4 sigma
 
 
 def fit_plane(
     distance_m: Floats, radial: bool, corners: Floats, rays: Floats, starts_black: bool
 ) -> Plane | None:
     """The plane under corners (rows, cols, 2) with rays (rows, cols, 3); None without range."""
-    samples = white_samples(distance_m, corners, rays, starts_black)
-    if len(samples) < _MIN_POINTS or not _covers(samples, rays.reshape(-1, 3)):
+    samples = _white_samples(distance_m, corners, rays, starts_black)
+    least_variance = _MIN_SPREAD**2 * best_line(rays.reshape(-1, 3))[3]
+    if len(samples) < _MIN_POINTS or not best_line(samples)[3] > least_variance:
         return None
     tilt, rms_m = _robust_plane(samples, radial)
     if not (np.isfinite(rms_m) and (rays @ tilt > 0).all()):
@@ -39,24 +44,19 @@ def intersect_rays(plane: Plane, rays: Floats) -> Floats:
 
 
 @kernel
-def white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_black: bool) -> Floats:
+def _white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_black: bool) -> Floats:
     """Rows of ray x, ray y and distance, at valid places inside the white squares."""
     rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
     last_y, last_x = distance_m.shape[0] - 1, distance_m.shape[1] - 1
     samples, count = np.empty((rows * cols * _SAMPLES_PER_SIDE**2, 3)), 0
     for r in range(rows):
         for c in range((r + starts_black) % 2, cols, 2):
-            ux, uy = (
-                corners[r, c + 1, 0] - corners[r, c, 0],
-                corners[r, c + 1, 1] - corners[r, c, 1],
-            )
-            vx, vy = (
-                corners[r + 1, c, 0] - corners[r, c, 0],
-                corners[r + 1, c, 1] - corners[r, c, 1],
-            )
+            first, along, below = corners[r, c], corners[r, c + 1], corners[r + 1, c]
+            ux, uy = along[0] - first[0], along[1] - first[1]
+            vx, vy = below[0] - first[0], below[1] - first[1]
             clearance = _EDGE_CLEARANCE_PX / abs(ux * vy - uy * vx)
-            span_u = min(max(1 - 2 * clearance * np.sqrt(vx * vx + vy * vy), 0.1), 0.7)
-            span_v = min(max(1 - 2 * clearance * np.sqrt(ux * ux + uy * uy), 0.1), 0.7)
+            span_u = min(max(1 - 2 * clearance * np.hypot(vx, vy), _LEAST_SPAN), _MOST_SPAN)
+            span_v = min(max(1 - 2 * clearance * np.hypot(ux, uy), _LEAST_SPAN), _MOST_SPAN)
             for k in range(_SAMPLES_PER_SIDE**2):
                 u = 0.5 + span_u * (k % _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
                 v = 0.5 + span_v * (k // _SAMPLES_PER_SIDE / (_SAMPLES_PER_SIDE - 1) - 0.5)
@@ -66,27 +66,9 @@ def white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_blac
                 if 0 < samples[count, 2] < np.inf:
                     left, top = min(int(x), last_x - 1), min(int(y), last_y - 1)
                     upper = min(distance_m[top, left], distance_m[top, left + 1])
-                    count += (
-                        min(upper, distance_m[top + 1, left], distance_m[top + 1, left + 1]) > 0
-                    )
+                    lower = min(distance_m[top + 1, left], distance_m[top + 1, left + 1])
+                    count += min(upper, lower) > 0  # none of the four blended pixels is a hole
     return samples[:count]
-
-
-@kernel
-def _covers(samples: Floats, rays: Floats) -> bool:
-    """Whether the samples fix the plane's tilt; one white square of a large board does not."""
-    return _least_variance(samples) > _MIN_SPREAD**2 * _least_variance(rays)
-
-
-@kernel
-def _least_variance(points: Floats) -> float:
-    x = y = xx = xy = yy = 0.0
-    for i in range(len(points)):
-        x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)
-    for i in range(len(points)):
-        dx, dy = points[i, 0] - x, points[i, 1] - y
-        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-    return float((xx + yy) / 2 - np.sqrt((xx - yy) ** 2 / 4 + xy * xy)) / len(points)
 
 
 @kernel

@@ -11,8 +11,8 @@ from ..kernels.jit import kernel
 from ..kernels.numerics import normal_equations, solve
 from ..result import Pose
 
-_MAX_STEPS = 60
-_SETTLED = 1e-5  # radians
+_MAX_STEPS = 60  # only a bound: the steps end once they have settled
+_SETTLED = 1e-5  # radians; a smaller turn moves no corner measurably
 
 
 def solve_pose(points_m: Floats, ideal: Floats, focal_px: float) -> Pose | None:

@@ -5,9 +5,10 @@ import numpy as np
 from ..kernels.arrays import Floats, Mask
 from ..kernels.homography import fit_homography
 from ..kernels.jit import kernel
+from ..kernels.numerics import sample
 from ..result import Pencils
 
-_PHOTOMETRIC_RADIUS_PX = 2
+_PHOTOMETRIC_RADIUS_PX = 2  # a 5x5 window, which stays within the corner's four squares
 
 
 @kernel
@@ -32,15 +33,10 @@ def photometric_error(image: Floats, corners: Floats) -> float:
         x, y = corners[i, 0], corners[i, 1]
         if not (reach <= x < width - 1 - reach and reach <= y < height - 1 - reach):
             continue
-        across, down, at = x - int(x), y - int(y), np.uint64
         low, high, squares = np.inf, -np.inf, 0.0
         for r in range(2 * reach + 1):
             for c in range(2 * reach + 1):
-                top, left = at(int(y) - reach + r), at(int(x) - reach + c)
-                bottom, right = top + at(1), left + at(1)
-                upper = (1 - across) * image[top, left] + across * image[top, right]
-                lower = (1 - across) * image[bottom, left] + across * image[bottom, right]
-                patch[r, c] = grey = (1 - down) * upper + down * lower
+                patch[r, c] = grey = sample(image, x + (c - reach), y + (r - reach))
                 low, high = min(low, grey), max(high, grey)
         for r in range(1, 2 * reach):
             for c in range(1, 2 * reach):
@@ -59,15 +55,22 @@ def pencils_through(vertices: Floats) -> Pencils:
 
 @kernel
 def _fit_lines(points: Floats) -> Floats:
-    lines, count = np.empty((len(points), 3)), points.shape[1]
+    lines = np.empty((len(points), 3))
     for i in range(len(points)):
-        x = y = cosine = sine = 0.0
-        for k in range(count):
-            x, y = x + points[i, k, 0] / count, y + points[i, k, 1] / count
-        for k in range(count):
-            dx, dy = points[i, k, 0] - x, points[i, k, 1] - y
-            cosine, sine = cosine + dx * dx - dy * dy, sine + 2 * dx * dy
-        angle = np.arctan2(sine, cosine) / 2
+        x, y, angle, _ = best_line(points[i])
         a, b = -np.sin(angle), np.cos(angle)
         lines[i, 0], lines[i, 1], lines[i, 2] = a, b, -a * x - b * y
     return lines
+
+
+@kernel
+def best_line(points: Floats) -> tuple[float, float, float, float]:
+    """The mean x and y of points, the angle of the line through them, and their variance off it."""
+    x = y = xx = xy = yy = 0.0
+    for i in range(len(points)):
+        x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - x, points[i, 1] - y
+        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+    across = (xx + yy) / 2 - np.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+    return x, y, np.arctan2(2 * xy, xx - yy) / 2, across / len(points)

@@ -1,6 +1,8 @@
-"""Rotations with translations."""
+"""The rigid transform that all parts compute with; `Pose` only reports one to the user."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import cv2
 import numpy as np
@@ -11,7 +13,10 @@ from ..kernels.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Rigid:
-    """Takes a point p to `rotation @ p + translation_m`."""
+    """Takes a point p to `rotation @ p + translation_m`.
+
+    Leading axes make it a batch of transforms, which indexes and broadcasts as an array does.
+    """
 
     rotation: Floats = field(default_factory=lambda: np.eye(3))
     translation_m: Floats = field(default_factory=lambda: np.zeros(3))
@@ -19,8 +24,9 @@ class Rigid:
     @staticmethod
     def from_vector(rotation_vector: ArrayLike, translation_m: ArrayLike = (0, 0, 0)) -> "Rigid":
         """A turn about `rotation_vector` by its length in radians, then a shift."""
-        rotation = cv2.Rodrigues(np.array(rotation_vector, float))[0]
-        return Rigid(rotation, np.array(translation_m, float))
+        vectors = np.array(rotation_vector, float)
+        rotations = np.array([cv2.Rodrigues(vector)[0] for vector in vectors.reshape(-1, 3)])
+        return Rigid(rotations.reshape(*vectors.shape, 3), np.array(translation_m, float))
 
     @staticmethod
     def shift(translation_m: ArrayLike) -> "Rigid":
@@ -34,14 +40,39 @@ class Rigid:
         pitched = Rigid.from_vector((-np.arcsin(z[1]), 0, 0))
         return Rigid.from_vector((0, level, 0), position_m) @ pitched
 
+    @staticmethod
+    def stack(parts: Sequence["Rigid"]) -> "Rigid":
+        rotations = np.stack([part.rotation for part in parts])
+        return Rigid(rotations, np.stack([part.translation_m for part in parts]))
+
+    def __getitem__(self, index: Any) -> "Rigid":
+        return Rigid(self.rotation[index], self.translation_m[index])
+
+    def __iter__(self) -> Iterator["Rigid"]:
+        return map(Rigid, self.rotation, self.translation_m)
+
     def __matmul__(self, first: "Rigid") -> "Rigid":
-        return Rigid(self.rotation @ first.rotation, self.apply(first.translation_m))
+        origin_m = self.apply(first.translation_m[..., None, :])[..., 0, :]
+        return Rigid(self.rotation @ first.rotation, origin_m)
 
     def apply(self, points_m: ArrayLike) -> Floats:
-        return np.asarray(np.asarray(points_m, float) @ self.rotation.T + self.translation_m)
+        """Move one point (3,) or several (n, 3); a batch's axes come first in the result."""
+        points = np.asarray(points_m, float)
+        shift = self.translation_m if points.ndim == 1 else self.translation_m[..., None, :]
+        return np.asarray(points @ self.rotation.swapaxes(-1, -2) + shift)
 
     def inverse(self) -> "Rigid":
-        return Rigid(self.rotation.T, -self.translation_m @ self.rotation)
+        return Rigid(self.rotation.swapaxes(-1, -2)) @ Rigid.shift(-self.translation_m)
+
+    @property
+    def turn_degrees(self) -> Floats:
+        cosine = (np.trace(self.rotation, axis1=-2, axis2=-1) - 1) / 2
+        return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+
+    @property
+    def tilt_degrees(self) -> Floats:
+        """The angle between the two z axes, such as a board's normal and the optical axis."""
+        return np.asarray(np.degrees(np.arccos(np.abs(self.rotation[..., 2, 2]).clip(0, 1))))
 
     def toward(self, other: "Rigid", fraction: float) -> "Rigid":
         """The transform that lies `fraction` of the way to `other`."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...detection import Board, Camera
 from ..holding import largest_square_px, random_pose
+from ..lenses import sr4000
 from ..scene import CHEQUER, INVERTED_CHEQUER, Scene, Target
 from ..scenery import held_board
 from ..sensor import RangeError, Sensor
@@ -28,7 +29,7 @@ class Draw:
 
     def size_and_slant(self, board: Board, square_px: Span, slant_deg: Span) -> Span:
         """Squares within `square_px` on an SR4000, and as much larger as the image is."""
-        scale = max(1, self.camera.K[0, 0] / 252)
+        scale = max(1, self.camera.K[0, 0] / sr4000().K[0, 0])
         high = min(square_px[1] * scale, largest_square_px(board, self.camera))
         size = self.rng.uniform(min(square_px[0] * scale, 0.9 * high), high)
         slant = self.rng.uniform(*slant_deg)
@@ -41,10 +42,11 @@ class Draw:
         rng, board = self.rng, board or self.board
         size, slant = self.size_and_slant(board, square_px, slant_deg)
         pose = random_pose(rng, board, self.camera, size, slant)
-        # On other boards, swapping the colours is the same as turning the print.
+        # Swapping the colours makes a new print only where no turn of the board does the same.
         has_twin = board.symmetric and not (board.cols == board.rows and board.cols % 2)
         pattern = INVERTED_CHEQUER if has_twin and rng.random() < 0.3 else CHEQUER
-        return Target(board, pose, rng.uniform(0.25, 1.2), rng.uniform(0.05, 0.22), pattern)
+        margin, black = rng.uniform(0.25, 1.2), rng.uniform(0.05, 0.22)
+        return Target(board, pose, margin, black, pattern)
 
     def held(self, target: Target, clutter: Span = (0, 6)) -> Scene:
         return held_board(self.rng, target, int(self.rng.uniform(*clutter)))

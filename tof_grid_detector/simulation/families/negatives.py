@@ -15,7 +15,8 @@ from ..scene import PLAIN, STRIPES, TILES, Scene, Surface, Target
 from ..shot import Shot
 from .draw import Draw
 
-_ATTEMPTS = 100
+_ATTEMPTS, _BISECTIONS = 100, 8  # poses to try, and shifts of each towards the edge
+_INSIDE_PX, _OUTSIDE_PX = 1.5, 0.5  # so that no corner is in doubt
 
 
 def _without_board(draw: Draw, scene: Scene) -> Shot:
@@ -46,12 +47,12 @@ def _pushed_out(draw: Draw, target: Target, lost: Array, kept: Array, limit_deg:
         roll, tilt = 90 * side + rng.uniform(-limit_deg, limit_deg), rng.uniform(0, 360)
         start = size / 2 + outward[::-1] * size * rng.uniform(-0.15, 0.15)
         near, far = 0.0, float(np.abs(outward) @ size) / 2
-        for _ in range(8):
+        for _ in range(_BISECTIONS):
             shift = rng.uniform(0.3, 0.7) * (far - near) + near
             pose = pose_at(board, camera, start + shift * outward, square_px, slant, tilt, roll)
-            if clearance_px(camera, pose.apply(kept)) < 1.5:
+            if clearance_px(camera, pose.apply(kept)) < _INSIDE_PX:
                 far = shift
-            elif any(clearance_px(camera, point[None]) > -0.5 for point in pose.apply(lost)):
+            elif any(clearance_px(camera, p[None]) > -_OUTSIDE_PX for p in pose.apply(lost)):
                 near = shift
             else:
                 return replace(target, pose=pose)
@@ -162,15 +163,8 @@ def _motion(draw: Draw) -> Shot:
 
 
 def _unreal(draw: Draw, amplitude: Array, distance_m: Array) -> Shot:
-    return Shot(
-        amplitude=amplitude.astype(np.uint16),
-        distance_m=distance_m.astype(np.float32),
-        bgr=None,
-        board=draw.board,
-        camera=draw.camera,
-        corners=None,
-        pose=None,
-    )
+    amplitude, distance_m = amplitude.astype(np.uint16), distance_m.astype(np.float32)
+    return Shot(amplitude=amplitude, distance_m=distance_m, board=draw.board, camera=draw.camera)
 
 
 def _noise(draw: Draw) -> Shot:
@@ -184,9 +178,8 @@ def _noise(draw: Draw) -> Shot:
 def _black(draw: Draw) -> Shot:
     """A capped lens: zeros, perhaps with a few counts of dark noise."""
     shape = image_size(draw.camera)[::-1]
-    return _unreal(
-        draw, draw.rng.poisson(draw.rng.choice([0, 0.02, 1]), shape), np.full(shape, np.nan)
-    )
+    counts = draw.rng.poisson(draw.rng.choice([0, 0.02, 1]), shape)
+    return _unreal(draw, counts, np.full(shape, np.nan))
 
 
 def _constant(draw: Draw) -> Shot:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...detection import Board
+from ...detection.board import MIN_CORNERS
 from ..holding import largest_square_px
 from ..scene import CHEQUER, Scene, Target
-from ..scenery import outline, person, room
+from ..scenery import person, room
 from ..shot import Shot
 from .draw import Draw
 
@@ -19,22 +20,6 @@ _ATTEMPTS = 200
 def _plain(draw: Draw) -> Shot:
     target = replace(draw.target((8, 12), (0, 30)), margin=0.8, black=0.1, pattern=CHEQUER)
     return draw.shoot(draw.held(target, (0, 3)), blur_px=0.5, falloff=0.4, snr=100)
-
-
-def _near(draw: Draw) -> Shot:
-    return draw.shoot(draw.held(draw.target((9, 20))))
-
-
-def _far(draw: Draw) -> Shot:
-    return draw.shoot(draw.held(draw.target((3.2, 5.5), (0, 30))))
-
-
-def _slanted(draw: Draw) -> Shot:
-    return draw.shoot(draw.held(draw.target((8, 15), (50, 75))))
-
-
-def _clutter(draw: Draw) -> Shot:
-    return draw.shoot(draw.held(draw.target(), (14, 30)))
 
 
 def _glare(draw: Draw) -> Shot:
@@ -71,25 +56,19 @@ def _thermal(draw: Draw) -> Shot:
     return draw.shoot(scene, kind="thermal", snr=rng.uniform(12, 40), blur_px=rng.uniform(0.7, 1.3))
 
 
-def _colour(draw: Draw) -> Shot:
-    return draw.shoot(draw.held(draw.target()), kind="colour")
-
-
 def _two_boards(draw: Draw) -> Shot:
     """A board of another size beside the wanted one, and as easy to see."""
     wanted = draw.board
     for _ in range(_ATTEMPTS):
-        cols, rows = np.maximum(
-            3, draw.rng.integers(-2, 3, 2) + np.array([wanted.cols, wanted.rows])
-        )
+        more = draw.rng.integers(-2, 3, 2)
+        cols, rows = np.maximum(MIN_CORNERS, np.add(more, (wanted.cols, wanted.rows)))
         other = Board(cols, rows, wanted.square_m)
         largest = 0.5 * largest_square_px(wanted, draw.camera)
         size, _ = draw.size_and_slant(wanted, (4.5, largest), (0, 0))
         alike = replace(draw, square_px=min(size, largest))
         first, second = (alike.target(slant_deg=(0, 35), board=board) for board in (wanted, other))
         if {cols, rows} != {wanted.cols, wanted.rows} and _apart(first, second):
-            clear_m = np.vstack([outline(first.surface), outline(second.surface)])
-            around = (second.surface, *person(draw.rng, first), *room(draw.rng, clear_m, 3))
+            around = (second.surface, *person(draw.rng, first), *room(draw.rng, [first, second], 3))
             return draw.shoot(Scene(first, around))
     raise ValueError("two boards do not fit side by side in this image; use smaller squares")
 
@@ -107,15 +86,15 @@ def _apart(first: Target, second: Target) -> bool:
 
 FAMILIES: dict[str, Callable[[Draw], Shot]] = {
     "plain": _plain,
-    "near": _near,
-    "far": _far,
-    "slanted": _slanted,
-    "clutter": _clutter,
+    "near": lambda draw: draw.shoot(draw.held(draw.target(square_px=(9, 20)))),
+    "far": lambda draw: draw.shoot(draw.held(draw.target((3.2, 5.5), slant_deg=(0, 30)))),
+    "slanted": lambda draw: draw.shoot(draw.held(draw.target((8, 15), slant_deg=(50, 75)))),
+    "clutter": lambda draw: draw.shoot(draw.held(draw.target(), clutter=(14, 30))),
     "glare": _glare,
     "noisy": _noisy,
     "eight-bit": _eight_bit,
     "saturated": _saturated,
     "thermal": _thermal,
-    "colour": _colour,
+    "colour": lambda draw: draw.shoot(draw.held(draw.target()), kind="colour"),
     "two-boards": _two_boards,
 }

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..detection import Board, Detection
+from ..detection.board import corner_orders
 from ..detection.kernels.arrays import Floats
+from ..detection.kernels.homography import fit_homography
 from ..frames.frame import Frame
 
 # A change of this much in any one respect makes a new view.
@@ -15,11 +17,12 @@ _NEW_SIZE = 0.15  # natural logarithm
 _NEW_TILT = math.sin(math.radians(12))
 _NEW_SPIN = math.radians(30)
 
-_SURE_SINE = 0.3
+_SURE_SINE = 0.3  # nearer head-on, noise alone foreshortens as much, so the tilt is faded out
+_LEAST_RANGED_SHARE = 0.7  # of the corners; fewer may all lie on one side of the board
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Appearance:
     """A found board, measured against the image."""
 
     points: Floats  # the measured corners, as fractions of the image's width and height
@@ -30,21 +33,19 @@ class View:
     spin: float  # the direction of the rows in the image, radians
 
     @classmethod
-    def of(cls, frame: Frame, detection: Detection, board: Board) -> "View":
+    def of(cls, frame: Frame, detection: Detection, board: Board) -> "Appearance":
         height, width = frame.amplitude.shape
         corners = detection.corners
         grid = board.points_m[:, :2] / board.square_m
         grid -= grid.mean(axis=0)
         to_pixels = _gradient(grid, corners).T
         square_px = float(np.linalg.norm(to_pixels, 2))
+        pixels_per_m = square_px / board.square_m
 
-        slope = None
         if detection.pose is not None:
-            slope = detection.pose.rotation[2, :2]
-        elif frame.distance_m is not None:
-            slope = _slope_from_distance(
-                frame, corners, grid * board.square_m, square_px / board.square_m
-            )
+            slope: Floats | None = detection.pose.rotation[2, :2]
+        else:
+            slope = _slope_from_distance(frame, corners, grid * board.square_m, pixels_per_m)
         if slope is None:
             slope = _slope_from_shape(corners, grid, to_pixels)
         towards = to_pixels @ slope
@@ -60,7 +61,7 @@ class View:
 
     def signature(self, board: Board) -> Floats:
         """A point that lies at least 1 away from that of any view worth keeping beside this one."""
-        turns = 4 if board.cols == board.rows else 2  # turns that cover the same pixels
+        turns = len(corner_orders(board))  # these all cover the same pixels
         spin = np.array([math.cos(turns * self.spin), math.sin(turns * self.spin)])
         return np.concatenate(
             [
@@ -82,12 +83,13 @@ def _slope_from_distance(
     frame: Frame, corners: Floats, grid_m: Floats, pixels_per_m: float
 ) -> Floats | None:
     """Depth gained per metre along the board's axes, which takes no intrinsics to measure."""
-    assert frame.distance_m is not None
+    if frame.distance_m is None:
+        return None
     limits = np.array(frame.distance_m.shape[::-1]) - 1
     x, y = np.clip(np.rint(corners).astype(int), 0, limits).T
     depth = frame.distance_m[y, x].astype(float)
     valid = np.isfinite(depth) & (depth > 0)
-    if valid.mean() < 0.7:
+    if valid.mean() < _LEAST_RANGED_SHARE:
         return None
     if frame.distance_kind == "radial":
         focal_px = pixels_per_m * np.median(depth[valid])
@@ -100,10 +102,7 @@ def _slope_from_shape(corners: Floats, grid: Floats, to_pixels: Floats) -> Float
     """The same from foreshortening, which lens distortion confuses at small tilts."""
     _, (longest, shortest), (_, squeezed) = np.linalg.svd(to_pixels)
     sine = math.sqrt(1 - (shortest / longest) ** 2)
-    sine *= min(1.0, sine / _SURE_SINE) ** 2  # near head-on, noise alone foreshortens this much
+    sine *= min(1.0, sine / _SURE_SINE) ** 2
     # A homography's denominator grows with depth, and so tells which side is the far one.
-    x, y = (corners - corners.mean(axis=0)).T[:, :, None]
-    plane, blank = np.column_stack([grid, np.ones(len(grid))]), np.zeros((len(grid), 3))
-    design = np.block([[plane, blank, -x * grid], [blank, plane, -y * grid]])
-    deeper = np.linalg.lstsq(design, np.concatenate([x, y]).ravel(), rcond=None)[0][6:]
+    deeper = fit_homography(grid, corners - corners.mean(axis=0))[0][2, :2]
     return np.asarray(squeezed * math.copysign(sine, deeper @ squeezed))

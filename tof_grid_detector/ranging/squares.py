@@ -1,0 +1,55 @@
+"""The distance and amplitude that a frame measures on each square of a found board."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection import Board
+from ..detection.kernels.arrays import Array, Floats, Mask
+from ..frames.frame import Frame
+from .correction import amplitude_counts
+
+_INSIDE_A_SQUARE = np.linspace(0.3, 0.7, 5)  # clear of the blurred edges
+_LEAST_VALID_SHARE = 0.6  # the few pixels left beside a hole are not to be trusted
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """Means over the middle of each square that has distance."""
+
+    pixels: Floats
+    on_board_m: Floats
+    distance_m: Floats
+    distance_kind: str
+    amplitude: Floats
+    white: Mask
+
+
+def sample_squares(frame: Frame, corners: Floats, board: Board) -> Squares | None:
+    """From the frame's cloud if it has one, else its distance image; None without distance."""
+    grid = np.hstack([corners, board.points_m]).reshape(board.rows, board.cols, 5)
+    s, t = (part.ravel() for part in np.meshgrid(_INSIDE_A_SQUARE, _INSIDE_A_SQUARE))
+    blend = np.stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t], axis=1)
+    quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=2)
+    places = blend @ quads.reshape(-1, 4, 5)  # by square and sample: the pixel, then the point
+    places[..., :2] = np.rint(places[..., :2]).clip(0, np.array(frame.amplitude.shape[::-1]) - 1)
+    where = (places[..., 1].astype(int), places[..., 0].astype(int))
+    if frame.points_m is not None:
+        distance, kind = np.linalg.norm(frame.points_m[where], axis=-1), "radial"
+    elif frame.distance_m is not None:
+        distance, kind = frame.distance_m[where], frame.distance_kind
+    else:
+        return None
+    counts = amplitude_counts(frame.amplitude[where])
+
+    odd = np.indices(quads.shape[:2]).sum(axis=0).ravel() % 2 == 1
+    brightness = np.nan_to_num(counts)
+    white = odd if np.median(brightness[odd]) > np.median(brightness[~odd]) else ~odd
+
+    valid = np.isfinite(distance) & np.isfinite(counts) & (distance > 0)
+    usable = valid.mean(axis=1) >= _LEAST_VALID_SHARE
+    if not usable.any():
+        return None
+    values: Array = np.dstack([places, distance, counts])[usable]
+    means = values.mean(axis=1, where=valid[usable, :, None])
+    return Squares(means[:, :2], means[:, 2:5], means[:, 5], kind, means[:, 6], white[usable])
