@@ -1,9 +1,13 @@
-"""Boards drawn through a homography, for tests of single stages."""
+"""Boards drawn through a homography, and noise, for tests of single stages."""
 
 import cv2
 import numpy as np
+from hypothesis import strategies as st
+
+from tof_grid_detector.detection import Board
 
 SHAPE = (144, 176)
+seeds = st.integers(0, 10_000)
 
 
 def placement(square_px=10.0, turn_deg=12.0, origin=(58.3, 44.6), perspective=(0.0, 0.0)):
@@ -39,3 +43,21 @@ def farthest(points, others):
     """How far the worst of `points` is from the nearest of `others`."""
     apart = np.reshape(points, (-1, 1, 2)) - np.reshape(others, (1, -1, 2))
     return np.linalg.norm(apart, axis=2).min(axis=1).max()
+
+
+def noise(seed, shape=(30, 40)):
+    return np.random.default_rng(seed).random(shape, np.float32)
+
+
+def noisy_view(seed):
+    rng, points = np.random.default_rng(seed), Board(7, 5, 0.06).points_m
+    turn = rng.uniform(-0.7, 0.7, 3)
+    placed = points @ cv2.Rodrigues(turn)[0].T + (-0.2, 0.1, rng.uniform(0.8, 4))
+    rays = placed / placed[:, 2:]
+    rays[:, :2] += rng.normal(0, 0.1 / 250, (len(rays), 2))
+    return points, rays
+
+
+SLANTED = placement(perspective=(0.03, 0.02))
+IMAGE, CORNERS = draw(SLANTED)
+NODES = np.dstack(np.meshgrid(np.arange(7.0), np.arange(5.0))).reshape(-1, 2)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .kernels.arrays import Array, Floats
 
-MAX_SIDE_PX = 4096
+MAX_SIDE_PX = 4096  # bounds the time and memory that one frame can take
 
 
 def checked_image(values: ArrayLike, name: str) -> Array:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .acceptance.blank import shows_blank_sheet
 from .acceptance.glare import outside_glare
+from .acceptance.judge import judge
 from .board import Board
 from .camera import Camera
 from .checks import checked_image, checked_like, valid
@@ -21,8 +22,10 @@ from .kernels.timing import stage
 from .paper import steps as paper
 from .paper.preprocessing import differs_from, estimate_depth_window, within_window
 from .result import Detection, Status
-from .search import candidates as auto
+from .search.candidates import Candidates
+from .search.lattice import trace_lattice
 from .search.pyramid import MIN_SIDE_PX, Pyramid, standardise
+from .search.vertices import find_vertices
 from .settings import Settings
 from .verdict import Grid, Miss
 
@@ -31,6 +34,21 @@ _BLANK = (
     "a flat surface with no pattern is held up; if the print faces the camera, try a laser "
     "print, since inkjet ink is blank in infrared"
 )
+
+
+def find_grids(image: Floats, board: Board) -> Iterator[Grid | Miss]:
+    """The `auto` method, stage by stage: a verdict on each chequered patch of the image."""
+    pyramid = Pyramid(image)
+    candidates = Candidates(pyramid)
+    for edges in candidates:  # saddles, joined by edges into regions
+        vertices = find_vertices(edges)  # two clusters, two Hough transforms, two pencils
+        if vertices is None:
+            continue
+        with stage("lattice"):
+            lattice = trace_lattice(pyramid, vertices)  # confirmed, and followed outwards
+        if lattice is not None:
+            yield judge(lattice, board, vertices)  # whole, measured, regular and still?
+            candidates.settle(lattice.corners)
 
 
 class Detector:
@@ -137,7 +155,7 @@ class Detector:
             clustering = self._settings.clustering
             yield paper.find_grid(image, foreground, self._board, self._camera, clustering)
             return
-        for verdict in auto.find_grids(Pyramid(image), self._board):
+        for verdict in find_grids(image, self._board):
             yield self._within_window(verdict, distance) if isinstance(verdict, Grid) else verdict
 
     def _foreground(self, amplitude: Array, image: Floats, distance: Floats | None) -> Mask:

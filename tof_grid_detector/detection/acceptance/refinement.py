@@ -15,7 +15,7 @@ from ..verdict import Grid, Miss
 from .ghosting import ghosting
 from .glare import may_hide, outside_glare
 
-_NARROW: Window = (0.45, 2.2, 8.0, 0.02)
+_NARROW = Window(0.45, 2.2, 8.0, 0.02)
 _CLEAN_ASYMMETRY = 0.04  # of the contrast; glare shifts such a corner by about 0.1 px
 _CLEAN_NOISE_FACTOR = 3.0
 _MAX_CLEAN_LOPSIDEDNESS = 0.6
@@ -75,7 +75,7 @@ def _measure(
     """Use a wide window, which averages noise, unless something in it breaks the symmetry."""
     # Past 0.8 squares the pattern's rim blurs into the window; only noise makes that worth it.
     squares = min(max(0.75 + 7 * roughness, 0.82), 1.0)
-    table = measure_corners(image, shapes, (squares, 2.2, 20.0, 0.04))
+    table = measure_corners(image, shapes, Window(squares, 2.2, 20.0, 0.04))
     noise = quantile(table[:, ASYMMETRY].copy(), 0.25)
     points, grades = np.empty((len(nodes), 2)), np.empty(len(nodes), np.int64)
     for i in range(len(nodes)):

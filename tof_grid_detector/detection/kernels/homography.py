@@ -6,7 +6,24 @@ from .arrays import Floats
 from .jit import kernel
 from .numerics import normal_equations, solve
 
-_STEPS = 2
+_STEPS = 2  # the linear solution is already so near that one more step reaches the least squares
+
+
+@kernel
+def mapped(h: Floats, u: float, v: float) -> tuple[float, float, float]:
+    """Where (u, v) goes, and its depth. `h` starts with the matrix's rows; its ninth entry is 1."""
+    depth = 1 + h[6] * u + h[7] * v
+    return (h[0] * u + h[1] * v + h[2]) / depth, (h[3] * u + h[4] * v + h[5]) / depth, depth
+
+
+@kernel
+def fill_slopes(
+    row: Floats, u: float, v: float, x: float, y: float, by_x: float, by_y: float
+) -> None:
+    """A value's derivatives by `h`, from those by the mapped (x, y), each divided by the depth."""
+    by_depth = -(by_x * x + by_y * y)
+    row[0], row[1], row[2], row[6] = by_x * u, by_x * v, by_x, by_depth * u
+    row[3], row[4], row[5], row[7] = by_y * u, by_y * v, by_y, by_depth * v
 
 
 @kernel
@@ -22,14 +39,12 @@ def fit_homography(source: Floats, target: Floats) -> tuple[Floats, float]:
         squares = 0.0
         for i in range(len(source)):
             u, v = source[i, 0], source[i, 1]
-            scale = 1 / (h[6] * u + h[7] * v + 1)
+            x, y, depth = mapped(h, u, v)
+            at_x, at_y = (x, y) if step else (target[i, 0], target[i, 1])
             for axis in range(2):
-                k, n = 3 * axis, 2 * i + axis
-                fitted = (h[k] * u + h[k + 1] * v + h[k + 2]) * scale
-                at = fitted if step else target[i, axis]
-                terms[k, n], terms[k + 1, n], terms[k + 2, n] = u * scale, v * scale, scale
-                terms[6, n], terms[7, n] = -at * u * scale, -at * v * scale
-                terms[8, n] = target[i, axis] - fitted
+                n = 2 * i + axis
+                fill_slopes(terms[:, n], u, v, at_x, at_y, (1 - axis) / depth, axis / depth)
+                terms[8, n] = target[i, axis] - (y if axis else x)
                 squares += terms[8, n] ** 2
         if step < _STEPS:
             normal_equations(terms, 2 * len(source), system)

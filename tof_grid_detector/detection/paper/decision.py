@@ -6,8 +6,8 @@ from ..kernels.arrays import Floats
 from ..kernels.numerics import sample
 
 # The paper's f and g, for which it gives no values.
-_MAX_SPACING_ERROR = 0.12
-_MAX_IMBALANCE = 0.6
+_MAX_SPACING_ERROR = 0.12  # leaves room for the lens; a skipped line gives a third or more
+_MAX_IMBALANCE = 0.6  # leaves room for uneven light; the rim has steps of one polarity only
 
 
 def is_corrupted(vertices: Floats) -> bool:

@@ -12,8 +12,12 @@ from ..search.saddles import STRENGTH, X, Y, find_saddles
 from ..search.smoothing import smooth
 
 _EROSION = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))  # the paper's radius of 2 px
-_MAX_GROWTH = 0.5  # of the image's size, on each side, when undistorting
-_WINDOW_SLACK = 0.15  # board diagonals beyond the corners' own distances
+_MAX_GROWTH = 0.5  # of the image's size, on each side, when undistorting; bounds the time
+_WINDOW_SLACK = 0.15  # board diagonals beyond the corners' own distances, to hold the margin
+# The least-changed pixels are background, and give its noise; the most-changed are the board.
+_NOISE_PERCENTILE, _BOARD_PERCENTILE = 30, 99.5
+_NOISE_FACTOR = 6  # times that noise, which is a little over two standard deviations
+_MIN_CHANGE = 0.05  # of the board's, for a background without noise
 
 
 class Undistortion:
@@ -69,9 +73,9 @@ def differs_from(amplitude: Floats, background: Floats) -> Mask:
     """Background subtraction. Enclosed parts count too: a square may match what is behind it."""
     with np.errstate(over="ignore", invalid="ignore"):
         change = np.nan_to_num(np.abs(amplitude - background), posinf=0)
-    noise, high = np.percentile(change, [30, 99.5])
-    changed = cv2.medianBlur((change > max(6 * noise, 0.05 * high)).view(np.uint8), 3)
-    return _filled(changed > 0)
+    noise, high = np.percentile(change, [_NOISE_PERCENTILE, _BOARD_PERCENTILE])
+    changed = change > max(_NOISE_FACTOR * noise, _MIN_CHANGE * high)
+    return _filled(cv2.medianBlur(changed.view(np.uint8), 3) > 0)
 
 
 def _filled(mask: Mask) -> Mask:

@@ -28,10 +28,14 @@ from .preprocessing import gradients_of, segment, undistortion_for
 # The paper gives no value for π_min. These shares of a strong gradient are tried in turn: small
 # squares need thin edges, and slanted boards need their weak ones.
 _THRESHOLDS = (0.3, 0.45, 0.6, 0.15, 0.75)
-_MIN_GRADIENTS = 20
-_HOUGH_SIZE = 1.5  # times the image's mean side
+_STRONG_PERCENTILE = 99  # of the gradients; the few above it may be glare
+_MIN_GRADIENTS = 20  # fewer cannot make up the three lines of the smallest pencil
+_HOUGH_SIZE = 1.5  # times the image's mean side, which holds a line through any pixel
 _MAX_HOUGH_ROWS = 241  # the sweep's time grows with the square of this
-_MAX_SLOPE = 1.0
+_MAX_SLOPE = 1.0  # a steeper line belongs to the other pencil
+_MAX_REMOTENESS = 10  # Hough sides; nearly parallel lines meet anywhere
+_SUBPIXEL_REACH = 0.45  # of the closest spacing, so that no window holds two corners
+# Steps, and a move in pixels that is far below the corners' error.
 _SUBPIXEL_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.005)
 
 
@@ -75,7 +79,7 @@ def label_gradients(gradients: Floats, clustering: str, share: float = _THRESHOL
     magnitudes = np.hypot(gradients[:, 0], gradients[:, 1])
     if np.count_nonzero(magnitudes) < _MIN_GRADIENTS:
         return labels
-    threshold = share * float(np.percentile(magnitudes[magnitudes > 0], 99))
+    threshold = share * float(np.percentile(magnitudes[magnitudes > 0], _STRONG_PERCENTILE))
     if clustering == "pca":
         kept = magnitudes > 0
         labels[kept] = cluster_by_pca(gradients[kept], threshold)
@@ -103,7 +107,7 @@ def _find_vertices(image: Floats, gradients: Floats, labels: Array, board: Board
         best = max(choices, key=lambda choice: choice[0][0] + choice[1][0])
     lambdas, mus = (lines_of(votes[0], p[np.argsort(p[:, 0])], _MAX_SLOPE) for _, p in best)
     vertices = intersect(axes, lambdas, mus)
-    return vertices if vertices.size and (np.abs(vertices) < 10 * side).all() else None
+    return vertices if vertices.size and (np.abs(vertices) < _MAX_REMOTENESS * side).all() else None
 
 
 def _local_axes(image: Floats, gradients: Floats, labels: Array) -> Floats:
@@ -119,7 +123,7 @@ def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
     """OpenCV's subpixel step. Then a test that the paper lacks, against parts of larger boards."""
     rows, cols = vertices.shape[:2]
     spacing = min(np.linalg.norm(np.diff(vertices, axis=k), axis=2).min() for k in (0, 1))
-    half = int(np.clip(0.45 * spacing, 2, (min(image.shape) - 5) // 2))
+    half = int(np.clip(_SUBPIXEL_REACH * spacing, 2, (min(image.shape) - 5) // 2))
     if not ((vertices >= 1) & (vertices <= np.array(image.shape[::-1]) - 2)).all():
         return Miss(Status.CROPPED, "the pattern runs out of the image", vertices)
     start = vertices.reshape(-1, 1, 2).astype(np.float32)

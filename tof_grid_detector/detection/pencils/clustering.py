@@ -10,7 +10,8 @@ from ..kernels.jit import kernel
 
 LAMBDA, MU, NEITHER = 0, 1, -1
 
-# Fixed draws make every run the same. Each pair picks two gradients, as fractions of their count.
+# Fixed draws make every run the same. Each pair picks two gradients, as fractions of their count;
+# 256 pairs hit both families even where only a fifth of the gradients belong to each.
 _DRAWS = np.random.default_rng(2014).random((256, 2))
 
 

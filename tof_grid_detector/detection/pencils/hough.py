@@ -9,6 +9,8 @@ import numpy as np
 from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 
+_MAX_LINE = 1e6  # steps; bounds the time that a wild point can take
+
 
 @kernel
 def accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
@@ -18,7 +20,7 @@ def accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
         top = (columns - 1) / 2 + points[i, 0] + points[i, 1] * max_slope
         run = -2 * points[i, 1] * max_slope
         length = np.sqrt(run * run + (rows - 1) ** 2)
-        for w in range(int(length) + 1 if length < 1e6 else 0):
+        for w in range(int(length) + 1 if length < _MAX_LINE else 0):
             u, v = top + run * w / length, (rows - 1) * w / length
             if 0 <= u < columns - 1:
                 left, upper = int(u), min(int(v), rows - 2)

@@ -7,6 +7,7 @@ a corner that was measured.
 import numpy as np
 
 from ..kernels.arrays import Floats
+from ..kernels.homography import fill_slopes, mapped
 from ..kernels.jit import kernel
 from ..kernels.numerics import normal_equations, solve, variance_of
 
@@ -17,8 +18,10 @@ AT, DU, DV, DUU, DUV, DVV = range(6)
 # half diagonal as the unit. These spreads keep them sensible while few corners are known.
 _PRIOR_SPREAD = np.array([10, 10, 10, 10, 10, 10, 0.1, 0.1, 0.15, 0.05, 0.005, 0.005])
 _NOTHING = np.zeros(len(_PRIOR_SPREAD))
-_ASSUMED_ERROR_PX = 0.1
-_MAX_STEPS = 6
+_ASSUMED_ERROR_PX = 0.1  # of a corner in a noisy image; sets the weight of those spreads
+_MAX_STEPS = 6  # a fit from nothing settles in about four
+_SETTLED = 0.001  # a step this small leaves about its square as error
+_NEIGHBOURHOOD = 2.5  # a squared distance in squares, which takes in the eight nearest nodes
 
 
 class GridModel:
@@ -55,14 +58,8 @@ class GridModel:
 
 
 @kernel
-def _undistorted(p: Floats, u: float, v: float) -> tuple[float, float, float]:
-    depth = 1 + p[6] * u + p[7] * v
-    return (p[0] * u + p[1] * v + p[2]) / depth, (p[3] * u + p[4] * v + p[5]) / depth, depth
-
-
-@kernel
 def _position(p: Floats, u: float, v: float) -> tuple[float, float]:
-    x, y, _ = _undistorted(p, u, v)
+    x, y, _ = mapped(p, u, v)
     r2 = x * x + y * y
     gain = 1 + p[8] * r2 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
     return x * gain + p[11] * r2, y * gain + p[10] * r2
@@ -80,17 +77,15 @@ def _positions(p: Floats, view: tuple[float, float, float], places: Floats) -> F
 @kernel
 def _jacobian(p: Floats, u: float, v: float, axis: int, row: Floats) -> None:
     """Fill `row` with the derivatives of the position's x (axis 0) or y by the parameters."""
-    x, y, depth = _undistorted(p, u, v)
+    x, y, depth = mapped(p, u, v)
     r2 = x * x + y * y
     gain = 1 + p[8] * r2 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
     bend = p[8] + 2 * p[9] * r2
     own, shear = (y, p[10]) if axis else (x, p[11])
     by_x = (2 * own * (bend * x + p[11]) + 2 * shear * x + gain * (1 - axis)) / depth
     by_y = (2 * own * (bend * y + p[10]) + 2 * shear * y + gain * axis) / depth
-    by_depth = -(by_x * x + by_y * y)
-    row[0], row[1], row[2] = by_x * u, by_x * v, by_x
-    row[3], row[4], row[5] = by_y * u, by_y * v, by_y
-    row[6], row[7], row[8], row[9] = by_depth * u, by_depth * v, own * r2, own * r2 * r2
+    fill_slopes(row, u, v, x, y, by_x, by_y)
+    row[8], row[9] = own * r2, own * r2 * r2
     row[10], row[11] = 2 * own * y + r2 * axis, 2 * own * x + r2 * (1 - axis)
 
 
@@ -130,7 +125,7 @@ def _fit(
         settled = True
         for k in range(size):
             p[k] += system[size, k]
-            settled &= abs(system[size, k]) < 0.01 * min(_PRIOR_SPREAD[k], 0.1)
+            settled &= abs(system[size, k]) < min(_SETTLED, _PRIOR_SPREAD[k] / 100)
     return system, residuals
 
 
@@ -144,7 +139,7 @@ def _shapes(
         weights, left_x, left_y = 1.0, 0.0, 0.0
         for j in range(len(residuals)):
             apart = (residuals[j, 2] - u) ** 2 + (residuals[j, 3] - v) ** 2
-            if 0 < apart < 2.5:
+            if 0 < apart < _NEIGHBOURHOOD:
                 weight = residuals[j, 4] / apart**2
                 weights += weight
                 left_x += residuals[j, 0] * weight

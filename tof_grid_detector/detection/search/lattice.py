@@ -4,6 +4,7 @@ Straight lines cannot tell how far a pattern goes once the lens bends it or glar
 """
 
 from dataclasses import dataclass
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -13,38 +14,65 @@ from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import median, sample
 from .grid_model import AT, DU, DV, GridModel
-from .pyramid import saturation_level
-from .subpixel import ASYMMETRY, CONTRAST, GREY, LIKENESS, SHIFT, Window, X, Y, measure_corners
+from .pyramid import Pyramid, change_level, saturation_level
+from .subpixel import (
+    ASYMMETRY,
+    CONTRAST,
+    GREY,
+    LIKENESS,
+    MIN_WINDOW_PX,
+    SHIFT,
+    Window,
+    X,
+    Y,
+    measure_corners,
+)
 
-_PROBE: Window = (0.6, 2.2, 5.5, 0.15)
+# A small window and a loose stop: this only has to tell a corner, and place the next one.
+_PROBE = Window(squares=0.6, min_px=MIN_WINDOW_PX, max_px=5.5, settled_px=0.15)
+_MIN_MEASURING_SQUARE_PX = 12  # wider squares cost time and give no better corners
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
-_MIN_CORNERS = 4
-_MIN_LIKENESS = 0.7
-_MAX_ASYMMETRY = 0.35
-_MIN_LIGHT = 0.15
-_MIN_BALANCE = 0.4
-_MIN_GLARE = 0.6  # contrasts above a typical corner's grey
-_MAX_GLARE_ASYMMETRY = 0.12
-_MAX_SHIFT = 0.25
-_MIN_RELATIVE_CONTRAST = 0.15
-_MAX_MISPLACEMENT_PX = 0.7
-_CONFIRMED = 100
+_MIN_CORNERS = 4  # what a homography needs
+_MIN_CONFIRMED = 1 / 3  # of the pencils' vertices; the others may be on the rim or under glare
+_MIN_LATTICE = 6  # fewer corners than this occur by chance
+_MAX_MISPLACEMENT_PX = 0.7  # for `paper`: within this, a corner is right to a pixel
+
+# What passes for a corner. These are loose, since acceptance measures each one again.
+_MIN_LIKENESS = 0.7  # an ideal corner explains about half of the window's variance
+_MAX_ASYMMETRY = 0.35  # of its contrast; the tip of a lone square has about 1
+_MAX_SHIFT = 0.25  # squares; any farther, and it could as well be something else's
+_MIN_RELATIVE_CONTRAST = 0.15  # of the board's; gloss fades black that far
+_MIN_LIGHT = 0.15  # of the board's; the lamps' fall-off across a near board reaches 1 in 7
+_NEARER, _FARTHER = 0.3, 0.45  # squares: where a square's grey is read, past blur and before a trim
+_MIN_BALANCE = 0.4  # 1 where opposite squares are alike, and 0 on the pattern's rim
+_MIN_GLARE = 0.6  # contrasts above a typical corner's grey: more than uneven light adds
+_MAX_GLARE_ASYMMETRY = 0.12  # stricter, as it stands in for the balance
+_LEAST_ROUGHNESS = 0.01  # keeps the weights alike in an image without noise
+_CONFIRMED = 100  # marks a node as done: above any count of neighbours
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Confirmed corners: whole-numbered `nodes` (u, v), and the `model` that places them.
+    """Confirmed corners: whole-numbered `nodes` (u, v), and the `model` that places them in
+    `image`, which is the pyramid's at `level`.
 
     `contrast` is a typical corner's, with the sign that it has at node (0, 0), and `roughness`
     its asymmetry over its contrast, and `grey` its value. `saturation` is where the image clips.
     """
 
+    image: Floats
+    level: int
     nodes: Floats
     contrast: float
     roughness: float
     grey: float
     saturation: float
     model: GridModel
+
+    @property
+    def corners(self) -> Floats:
+        """Where the nodes are, in the full image's pixels."""
+        return change_level(self.model.positions(self.nodes), self.level, 0)
 
 
 class Box(NamedTuple):
@@ -74,8 +102,10 @@ def _box_nodes(left: int, top: int, cols: int, rows: int) -> Floats:
     return nodes
 
 
-def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
+def trace_lattice(pyramid: Pyramid, vertices: Floats) -> Lattice | None:
     """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners."""
+    level = _measuring_level(vertices, pyramid.depth)
+    image, vertices = pyramid[level], change_level(vertices, 0, level)
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
     model = GridModel(image.shape, nodes, vertices.reshape(-1, 2), np.ones(len(nodes)))
@@ -83,7 +113,7 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
         table = probe(image, model.shapes(nodes), glare)
         contrast, roughness, grey = _typical(table, nodes)
         found = _confirmed(table, nodes, contrast, roughness, grey)
-        if len(found) >= max(_MIN_CORNERS, len(nodes) / 3):
+        if len(found) >= max(_MIN_CORNERS, _MIN_CONFIRMED * len(nodes)):
             break
     else:
         return None
@@ -98,7 +128,16 @@ def trace_lattice(image: Floats, vertices: Floats) -> Lattice | None:
         found = _confirmed(
             probe(image, model.shapes(nodes), glare), nodes, contrast, roughness, grey
         )
-    return Lattice(known, contrast, roughness, grey, saturation_level(image), model)
+    if len(known) < _MIN_LATTICE:
+        return None
+    return Lattice(image, level, known, contrast, roughness, grey, saturation_level(image), model)
+
+
+def _measuring_level(vertices: Floats, depth: int) -> int:
+    """The coarsest level at which squares are still wide enough to measure well."""
+    (ux, uy), (vx, vy) = ((vertices[at] - vertices[0, 0]).tolist() for at in ((0, 1), (1, 0)))
+    height = abs(ux * vy - uy * vx) / max(hypot(ux, uy), hypot(vx, vy), 1e-9)
+    return sum(height >= _MIN_MEASURING_SQUARE_PX * 2**level for level in range(1, depth))
 
 
 def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
@@ -113,7 +152,7 @@ def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
         or np.hypot(*(found[:, 2:4] - points).T).max() > _MAX_MISPLACEMENT_PX
     ):
         return None
-    return Lattice(nodes, contrast, roughness, grey, saturation_level(image), model)
+    return Lattice(image, 0, nodes, contrast, roughness, grey, saturation_level(image), model)
 
 
 @kernel
@@ -141,8 +180,8 @@ def probe(image: Floats, shapes: Floats, glare: float) -> Floats:
             dx = u * shapes[i, DU, 0] + v * shapes[i, DV, 0]
             dy = u * shapes[i, DU, 1] + v * shapes[i, DV, 1]
             x, y = shapes[i, AT, 0], shapes[i, AT, 1]
-            grey[square] = sample(image, x + 0.3 * dx, y + 0.3 * dy)
-            farther = sample(image, x + 0.45 * dx, y + 0.45 * dy)
+            grey[square] = sample(image, x + _NEARER * dx, y + _NEARER * dy)
+            farther = sample(image, x + _FARTHER * dx, y + _FARTHER * dy)
             if not np.isnan(farther):
                 grey[square] = (grey[square] + farther) / 2
         step = abs(grey[0] + grey[2] - grey[1] - grey[3]) / 2
@@ -190,7 +229,8 @@ def _confirmed(
             asymmetry = table[i, ASYMMETRY] / abs(table[i, CONTRAST])
             row = found[count]
             row[0], row[1], row[2], row[3] = nodes[i, 0], nodes[i, 1], table[i, X], table[i, Y]
-            row[4] = 1 / (1 + (asymmetry / (2 * roughness + 0.01)) ** 4)
+            # Full weight up to about twice the usual asymmetry, and next to none beyond.
+            row[4] = 1 / (1 + (asymmetry / (2 * roughness + _LEAST_ROUGHNESS)) ** 4)
             count += 1
     return found[:count]
 

@@ -9,8 +9,8 @@ from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 
 VALUE, GRADIENT_X, GRADIENT_Y, _SOURCE, _ACROSS, _ACROSS_SLOPE = range(6)  # a patch's planes
-MAX_REACH_PX = 24
-BATCH = 32  # loops of whole batches have no slow remainder
+MAX_REACH_PX = 24  # wider windows are measured at a coarser level
+BATCH = 32  # values that one vectorised pass takes; whole batches leave no slow remainder
 
 _MAX_STRIDE = 2 * MAX_REACH_PX + 4
 _LENGTH = _MAX_STRIDE * (_MAX_STRIDE + 1) + 8 * BATCH

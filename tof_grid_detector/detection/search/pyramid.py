@@ -7,10 +7,11 @@ from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import quantile
 
-MIN_SIDE_PX = 12
-_RANGE_SAMPLES = 256
-_MIN_SATURATED_PIXELS = 4
-_MIN_SPECK = 0.3  # of the usual range
+MIN_SIDE_PX = 12  # the smallest board, of four squares a side, at 3 px a square
+_RANGE_SAMPLES = 256  # enough for a rough range, which is all that the thresholds need
+_TAIL = 0.02  # of the pixels at each end of the range, left to glare and dead pixels
+_MIN_SATURATED_PIXELS = 4  # fewer may share the top value by chance
+_MIN_SPECK = 0.3  # of the usual range; noise stays below it, even on a plain surface
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
 _BINOMIAL = np.array([1, 3, 3, 1], np.float32) / 8
 
@@ -22,14 +23,15 @@ def standardise(amplitude: Array) -> Floats | None:
     with np.errstate(over="ignore", invalid="ignore"):
         values = amplitude.astype(np.float64, order="C")
     low, high = _usual_range(values.ravel())
+    # Halved, since the difference of two float64 extremes could overflow.
     return _rescaled(values, low / 2, high / 2 - low / 2) if high / 2 > low / 2 else None
 
 
 @kernel
 def _usual_range(values: Floats) -> tuple[float, float]:
-    """The 2nd and 98th percentiles of a sample, or the extremes where those are the same."""
+    """The range of a sample without its tails, or the extremes where that is empty."""
     some = values[:: len(values) // _RANGE_SAMPLES | 1].copy()
-    low, high = quantile(some, 0.02), quantile(some, 0.98)
+    low, high = quantile(some, _TAIL), quantile(some, 1 - _TAIL)
     if not -np.inf < low < high < np.inf:
         low, high = np.inf, -np.inf
         for value in values:

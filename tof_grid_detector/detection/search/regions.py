@@ -14,16 +14,21 @@ from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
 from .smoothing import smooth
 
 _MAX_EDGE_PX = 24  # longer edges are found at a coarser level
-_MIN_EDGE_PX = 1.4
-_MAX_STRENGTH_RATIO = 2.5
-_MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative
+_MIN_EDGE_PX = 1.4  # two peaks of the response cannot be nearer
+_MAX_STRENGTH_RATIO = 2.5  # between neighbours; light and gloss change more slowly
+_MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative; 1 on an ideal board
 # The grey step across an edge, over its saddles' strength. Noise on a plain edge is far above.
 _MIN_STEP, _MAX_STEP = 0.3, 8.0
-_CHECK_SPACING_PX = 3.0
-_LENGTH_SLACK = 1.5
-_MIN_EDGES = 6
-_MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals; 0.25 for a square
-_MAX_SKEW = 0.2  # how far a square may be from a parallelogram, in mean diagonals
+_ASIDE_PX = 0.7  # where that step is read: still inside a square of 2 px
+_MIN_EVENNESS = 0.35  # the weakest step along an edge over the strongest; a true edge never fades
+_MAX_OFF_LEVEL = 0.6  # of that step: how far the edge's own grey may stray from its ends'
+_CHECK_SPACING_PX = 3.0  # a long edge is read this often, so that it skips no small square
+_CHECKED_SPAN = 0.6  # of its length: the ends are blurred into the corners
+_LENGTH_SLACK = 1.5  # over a corner's second shortest edge; skipping a square takes 3
+_MAX_EDGES_PER_SADDLE = 16  # bounds memory; a board's corner has 2
+_MIN_EDGES = 6  # a square alone has 4, and occurs by chance
+_MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals: 0.25 head-on, this at 87°
+_MAX_SKEW = 0.2  # how far perspective may take a square from a parallelogram, in mean diagonals
 
 
 def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterator[Floats]:
@@ -40,23 +45,14 @@ def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterat
     return (saddles[edges[labels == label], :2] for label in candidates)
 
 
-def core(edges: Floats, count: int) -> Floats:
-    """The `count` edges nearest the middle, where lens distortion has bent the lines least."""
-    if len(edges) <= count:
-        return edges
-    middles = edges[:, 0] + edges[:, 1]
-    remoteness = np.square(middles - middles.sum(axis=0) / len(edges)).sum(axis=1)
-    remoteness = np.square(middles - middles[remoteness.argmin()]).sum(axis=1)
-    return edges[np.argsort(remoteness, kind="stable")[:count]]
-
-
 @kernel
 def link_saddles(image: Floats, saddles: Floats) -> Array:
     """Pairs of saddles with an edge between them, each directed to have dark on its left."""
+    # Saddles are filed in cells an edge wide, each a chain from its newest to older ones.
     columns = image.shape[1] // _MAX_EDGE_PX + 3
     newest = np.full((image.shape[0] // _MAX_EDGE_PX + 3) * columns, -1)
     older = np.empty(len(saddles), np.int64)
-    edges = np.empty((16 * len(saddles), 2), np.int64)
+    edges = np.empty((_MAX_EDGES_PER_SADDLE * len(saddles), 2), np.int64)
     count = 0
     for a in range(len(saddles)):
         cell = (int(saddles[a, Y]) // _MAX_EDGE_PX + 1) * columns
@@ -125,24 +121,27 @@ def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
     weakest, strongest, first, middle, last = np.inf, 0.0, 0.0, 0.0, 0.0
     for quarter in (2, 1, 3):
         px, py = x + dx * quarter / 4, y + dy * quarter / 4
-        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
-        left = sample(image, px - 0.7 * right_x, py - 0.7 * right_y)
+        right = sample(image, px + _ASIDE_PX * right_x, py + _ASIDE_PX * right_y)
+        left = sample(image, px - _ASIDE_PX * right_x, py - _ASIDE_PX * right_y)
         step = side * (right - left)
         if not _MIN_STEP * strength < step < _MAX_STEP * strength:
             return 0
         weakest, strongest = min(weakest, step), max(strongest, step)
         middle, first, last = first, last, (right + left) / 2
     for check in range(int(length / _CHECK_SPACING_PX) if length > 3 * _CHECK_SPACING_PX else 0):
-        along = 0.2 + 0.6 * (check + 0.5) / int(length / _CHECK_SPACING_PX)
+        along = 0.5 + _CHECKED_SPAN * ((check + 0.5) / int(length / _CHECK_SPACING_PX) - 0.5)
         px, py = x + dx * along, y + dy * along
-        right = sample(image, px + 0.7 * right_x, py + 0.7 * right_y)
-        if not side * (right - sample(image, px - 0.7 * right_x, py - 0.7 * right_y)) > weakest / 2:
+        right = sample(image, px + _ASIDE_PX * right_x, py + _ASIDE_PX * right_y)
+        if (
+            not side * (right - sample(image, px - _ASIDE_PX * right_x, py - _ASIDE_PX * right_y))
+            > weakest / 2
+        ):
             return 0
     start, end = sample(image, x, y), sample(image, x + dx, y + dy)
     # A knight's move also crosses an edge half way, but through one black and one white square.
-    level = abs(last - first - (end - start) * 0.6) < 0.6 * strongest
-    on_edge = abs(middle - (start + end) / 2) < 0.6 * strongest
-    return side if level and on_edge and weakest > 0.35 * strongest else 0
+    level = abs(last - first - (end - start) * _CHECKED_SPAN) < _MAX_OFF_LEVEL * strongest
+    on_edge = abs(middle - (start + end) / 2) < _MAX_OFF_LEVEL * strongest
+    return side if level and on_edge and weakest > _MIN_EVENNESS * strongest else 0
 
 
 @kernel

@@ -9,13 +9,17 @@ from ..kernels.numerics import quantile, sample
 # Columns of a table of saddles. STRENGTH is the square root of minus the Hessian's determinant.
 X, Y, HXX, HXY, HYY, STRENGTH = range(6)
 
-_BORDER_PX = 2
-_MAX_STEP_PX = 1.0
+_BORDER_PX = 2  # the Hessian takes one pixel, and finding its peak another
+_MAX_STEP_PX = 1.0  # from the response's peak to the saddle; farther, it is another pixel's
 # In strengths: a corner is as grey as its surroundings, curves evenly, and is point-symmetric.
 _MAX_RIDGE, _MAX_ASYMMETRY = 2.0, 0.6
-_MIN_STRENGTH = 1e-3  # of the image's usual range
-_NOISE_FACTOR = 6.0  # times the response's lower quartile, in strength
-_NOISE_SAMPLES = 256
+_OPPOSITES_PX = ((2.0, 0.0), (1.4, 1.4), (0.0, 2.0), (-1.4, 1.4))  # half a ring, just past the blur
+_MIN_STRENGTH = 1e-3  # of the image's usual range; keeps rounding out of a noiseless image
+# The response's lower quartile is noise's even in a busy image, and noise peaks stay under
+# this many times its strength.
+_NOISE_QUANTILE, _NOISE_FACTOR = 0.25, 6.0
+_NOISE_SAMPLES = 256  # a rough level will do
+_GOLDEN = 0.618  # steps of this share of the width never fall in with a pattern
 
 
 @kernel
@@ -55,8 +59,9 @@ def _describe_peaks(image: Floats, response: Floats, least: float) -> Floats:
     height, width = image.shape
     some = np.empty(_NOISE_SAMPLES)
     for n in range(_NOISE_SAMPLES):
-        some[n] = abs(response[n * height // _NOISE_SAMPLES, int(n * 0.618 * width) % width])
-    floor = np.float32(max(_NOISE_FACTOR**2 * quantile(some, 0.25), _MIN_STRENGTH**2, least))
+        some[n] = abs(response[n * height // _NOISE_SAMPLES, int(n * _GOLDEN * width) % width])
+    noise = quantile(some, _NOISE_QUANTILE)
+    floor = np.float32(max(_NOISE_FACTOR**2 * noise, _MIN_STRENGTH**2, least))
     saddles, is_peak = np.empty((height * width // 8, 6)), np.empty(width, np.uint8)
     count = 0
     for y in range(_BORDER_PX, height - _BORDER_PX):
@@ -87,7 +92,7 @@ def _describe(image: Floats, x: int, y: int, saddles: Floats, row: int) -> bool:
     if not max(abs(step_x), abs(step_y)) <= _MAX_STEP_PX:
         return False
     at_x, at_y, odd = x + step_x, y + step_y, 0.0
-    for dx, dy in ((2.0, 0.0), (1.4, 1.4), (0.0, 2.0), (-1.4, 1.4)):
+    for dx, dy in _OPPOSITES_PX:
         odd += (sample(image, at_x + dx, at_y + dy) - sample(image, at_x - dx, at_y - dy)) ** 2 / 16
     saddles[row, X], saddles[row, Y], saddles[row, STRENGTH] = at_x, at_y, np.sqrt(response)
     saddles[row, HXX], saddles[row, HXY], saddles[row, HYY] = xx, xy, yy

@@ -6,6 +6,8 @@ import numpy as np
 from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 
+# A box about two small squares wide, whose mean is taken away; then a Gaussian against noise.
+# The soft pair is twice the size, and so lies between two levels of the pyramid.
 _SHARP_FILTERS = np.full(7, 1 / 7, np.float32), cv2.getGaussianKernel(3, 0.6, cv2.CV_32F)[:, 0]
 _SOFT_FILTERS = np.full(13, 1 / 13, np.float32), cv2.getGaussianKernel(7, 1.3, cv2.CV_32F)[:, 0]
 

@@ -7,6 +7,8 @@ A patch is kept flat, so that opposite pixels lie at `centre + n` and `centre - 
 is one long float32 run that the compiler can vectorise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..kernels.arrays import Floats
@@ -18,12 +20,22 @@ from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch
 # Columns of a table of measurements.
 # CONTRAST: half of white minus black, positive if the squares towards +u+v and -u-v are white.
 # LIKENESS: correlation of the window's symmetric part with an ideal corner.
-# ASYMMETRY: RMS of the rest, after the lighting is taken out. LOPSIDEDNESS: the same, before.
+# ASYMMETRY: RMS of the part that is not symmetric, once slopes of light are taken out.
+# LOPSIDEDNESS: the same with those slopes left in, so it is high beside glare or a shadow.
 # SHIFT: how far the corner is from where it was expected, in squares. GREY: the value there.
 X, Y, CONTRAST, LIKENESS, ASYMMETRY, LOPSIDEDNESS, SHIFT, GREY = range(8)
 
-# Half-width in squares; its least and greatest length in pixels; a step in pixels that is small.
-Window = tuple[float, float, float, float]
+
+class Window(NamedTuple):
+    """Its half-width in squares, held between two lengths; and the step that ends the search."""
+
+    squares: float
+    min_px: float
+    max_px: float
+    settled_px: float
+
+
+MIN_WINDOW_PX = 2.2  # the least half-width that holds more pairs of pixels than unknowns
 
 # Rows of a window's layout, which has a column for each pair of opposite pixels. BEND is how far
 # perspective and the lens move the pair's middle off the corner.
@@ -33,10 +45,12 @@ _DX, _DY, _ROOT_WEIGHT, _IDEAL, _BEND_X, _BEND_Y = range(6)
 _UNKNOWNS = _ODD = 6
 _EVEN = 7
 
-_MAX_SHIFT = 0.45
-_MAX_STEPS = 10
-_EDGE_BLUR_PX = 1.5
-_MIN_SQUARE_PX = 0.5
+_MAX_SHIFT = 0.45  # squares; past a half, the next centre of symmetry is nearer
+_MAX_STEPS = 10  # a true corner settles in two or three
+_EDGE_BLUR_PX = 1.5  # half the width of an edge, after the optics and the spline
+_MIN_SQUARE_PX = 0.5  # below this the model has collapsed
+# In a small window, lighting can mimic a move, so its terms are held back by these factors.
+_ADDED_LIGHT_DAMPING, _GAIN_DAMPING = 1.05, 1.3
 
 
 @kernel
@@ -59,7 +73,7 @@ def measure_corners(image: Floats, shapes: Floats, window: Window) -> Floats:
             shift = _shift(shape, x, y)
             if not (shift < _MAX_SHIFT and is_inside(image, x, y, 1.0)):
                 break
-            if max(abs(step_x), abs(step_y)) < window[3]:
+            if max(abs(step_x), abs(step_y)) < window.settled_px:
                 result[X], result[Y], result[SHIFT] = x, y, shift
                 result[GREY] = patch[VALUE, centre]
                 _rate(layout, terms, count, left_over, result)
@@ -144,7 +158,7 @@ def _symmetry_step(terms: Floats, count: int, system: Floats) -> tuple[float, fl
     """The least-squares move towards symmetry, and the squared asymmetry that is left."""
     normal_equations(terms, count, system)
     for k in range(2, _UNKNOWNS):
-        system[k, k] *= 1.05 if k < 4 else 1.3  # in a small window, lighting can mimic a move
+        system[k, k] *= _ADDED_LIGHT_DAMPING if k < 4 else _GAIN_DAMPING
     if not solve(system):
         return np.nan, np.nan, np.nan
     f = np.float32

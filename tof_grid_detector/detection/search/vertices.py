@@ -15,13 +15,14 @@ from ..pencils.hough import accumulate, lines_of
 from ..pencils.local_coordinates import intersect, pencil_points
 from ..pencils.sweep import sweep_for_regular_peaks
 
-_UNITS_PER_SQUARE = 6.0
-_MAX_INTERCEPT = 48.0
-_ROWS, _MAX_SLOPE = 25, 0.48
+_UNITS_PER_SQUARE = 6.0  # Hough columns from line to line: the fewest that keep peaks apart
+_MAX_INTERCEPT = 8 * _UNITS_PER_SQUARE  # farther lines are left for the lattice to reach
+_ROWS, _MAX_SLOPE = 25, 0.48  # steps of 0.04 in slope: a column's width, four squares out
+_SPARE_COLUMNS = 4  # at each end, so that the outermost peak is whole
 _SLAB_HALF_WIDTH = 0.25  # the sine of the angle that perspective may turn an edge by
-_TRIALS = 24
-_MIN_SINE = 0.25  # between the two families
-_MIN_EDGES = 2
+_TRIALS = 24  # every other draw picks one edge of each family, so all fail once in millions
+_MIN_SINE = 0.25  # between the two families; any less, and their slabs overlap
+_MIN_EDGES = 2  # of each family, for a pencil
 _LONE_WEIGHT = 0.1  # lets one polarity count where glare has left nothing better
 
 
@@ -89,7 +90,7 @@ def _transform(edges: Floats, labels: Array, label: int, axes: Floats) -> Floats
     for i in range(len(ends)):
         if labels[i // 2] == label:
             reach = max(reach, min(abs(ends[i, 0]), _MAX_INTERCEPT))
-    votes = np.zeros((2, _ROWS, 2 * int(reach) + 9), np.float32)
+    votes = np.zeros((2, _ROWS, 2 * (int(reach) + _SPARE_COLUMNS) + 1), np.float32)
     for i in range(len(edges)):
         if labels[i] == label:
             rising = ends[2 * i + 1, 1] > ends[2 * i, 1]

@@ -12,7 +12,7 @@ from drawn_boards import draw, placement
 import tof_grid_detector.detection
 from tof_grid_detector.detection import Board, Detector
 
-SUPPORT = Path(__file__).resolve().parents[1] / "support"
+SUPPORT = Path(__file__).resolve().parents[2] / "support"
 ONE_KERNEL = """
 import numpy as np
 from tof_grid_detector.detection.kernels.numerics import median
