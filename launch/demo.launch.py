@@ -14,7 +14,7 @@ def generate_launch_description() -> LaunchDescription:
     return actions.description(arguments + actions.camera_arguments(["sensor"]), build)
 
 
-def build(options: actions.Options) -> list[Action]:
+def build(options: actions.Arguments) -> list[Action]:
     wiring = wire(options)
     simulating = wiring.board | {
         "calibrated": options["calibrated"] == "true",

@@ -15,7 +15,7 @@ def generate_launch_description() -> LaunchDescription:
     return actions.description(arguments + actions.camera_arguments(), build)
 
 
-def build(options: actions.Options) -> list[Action]:
+def build(options: actions.Arguments) -> list[Action]:
     bag = absolute(options["bag"])
     wiring = wire_bag(bag, options)
     playing = {

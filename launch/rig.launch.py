@@ -18,7 +18,7 @@ def generate_launch_description() -> LaunchDescription:
     return actions.description(arguments, build)
 
 
-def build(options: actions.Options) -> list[Action]:
+def build(options: actions.Arguments) -> list[Action]:
     plan = plan_rig(
         absolute(options["rig"]), options["cameras"], options["record"], options["calibration"]
     )

@@ -17,15 +17,16 @@ from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS, Wiring, absol
 
 DEFAULT_FOLDER = Path("tof-grid-demo")
 SIMULATED_FRAMES = 200  # one tour of the simulator's poses
+HELP = {option.name: option.description for option in CAMERA_OPTIONS}
 BOARD_OPTIONS = {
     "board": "inner corners (default: the bag's own, else 7x5)",
     "square": "side of one square, as in 0.06 or 60mm (default: the bag's own, else 0.06)",
-    "keep": CAMERA_OPTIONS["keep"],
+    "keep": HELP["keep"],
 }
 BAG_OPTIONS = {
     "sensor": "the driver's profile (default: recognised from the topics)",
     "namespace": "the camera to use, in a bag of several",
-    **{name: CAMERA_OPTIONS[name] for name in ("amplitude", "distance", "camera_info", "camera")},
+    **{name: HELP[name] for name in ("amplitude", "distance", "camera_info", "camera")},
 }
 
 
@@ -70,13 +71,7 @@ def plan(args: argparse.Namespace) -> tuple[Wiring, str, dict[str, Any]]:
     if args.bag is None:
         wiring = wire(options, {"reliable": True})
         return wiring, "simulator_node", wiring.board | {"frames": SIMULATED_FRAMES}
-    try:
-        return wire_bag(args.bag, options), "player_node", {"bag": absolute(args.bag)}
-    except ValueError as error:
-        advice = str(error)
-        for name in options:
-            advice = advice.replace(f"{name}:=", f"--{name} ")
-        raise ValueError(advice) from None
+    return wire_bag(args.bag, options, "--{} {}"), "player_node", {"bag": absolute(args.bag)}
 
 
 def calibrate(boards: Path, folder: Path) -> bool:

@@ -5,11 +5,15 @@ from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
 from .detection.kernels.arrays import Array
+from .detection.option import options_of
 from .frames.files.camera_file import load_camera
 from .frames.files.image_files import read_image
 from .frames.frame import Frame
 from .frames.messages.camera_info import size_mismatch
 from .ranging.correction import RangeCorrection
+
+# distance_kind is left to the sensor's profile, which hands it on with each frame.
+SETTING_OPTIONS = [option for option in options_of(Settings) if option.name != "distance_kind"]
 
 
 class WrongSizeError(ValueError):

@@ -12,7 +12,7 @@ from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tof_grid_detector.ros.detector.configuration import DETECTOR_SPECS
+from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS
 
 pytestmark = pytest.mark.ros
 
@@ -79,10 +79,10 @@ def test_a_broken_cv_bridge_costs_only_the_overlay(probe):
 def test_updates_take_effect_or_are_refused_with_a_reason(probe):
     node = probe.detector({"max_distance_m": 9, "board.col": 9})
     assert "board.col; did you mean board.cols?" in node.log
-    names = [spec.name for spec in DETECTOR_SPECS]
+    names = [option.name for option in DETECTOR_PARAMETERS]
     described = probe.call("tof_grid_detector/describe_parameters", DescribeParameters, names=names)
     assert [one.description for one in described.descriptors] == [
-        spec.description for spec in DETECTOR_SPECS
+        option.description for option in DETECTOR_PARAMETERS
     ]
     messages = shot_and_messages()[1]
     before = probe.detect(messages, lambda result: result.has_plane)

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tof_grid_detector.detection import Status
-from tof_grid_detector.ros.detector.configuration import DETECTOR_SPECS
+from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS
 from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
 
 ROOT = Path(__file__).parents[2]
@@ -28,8 +28,8 @@ def typed(values):
     return {name: (type(value), value) for name, value in values.items()}
 
 
-def defaults(specs):
-    return typed({spec.name: spec.default for spec in specs})
+def defaults(options):
+    return typed({option.name: option.default for option in options})
 
 
 def documented(heading):
@@ -37,9 +37,9 @@ def documented(heading):
 
 
 def test_the_detectors_parameters():
-    assert documented("Parameters") == defaults(DETECTOR_SPECS)
+    assert documented("Parameters") == defaults(DETECTOR_PARAMETERS)
     read_only = re.findall(r"^\| `([\w.]+)`.*read-only \|$", section("Parameters"), re.M)
-    assert read_only == [spec.name for spec in DETECTOR_SPECS if spec.read_only]
+    assert read_only == [option.name for option in DETECTOR_PARAMETERS if option.read_only]
 
 
 def test_the_parameter_file():
@@ -48,7 +48,7 @@ def test_the_parameter_file():
     for key, branch in tree.items():
         nested = isinstance(branch, dict)
         values |= {f"{key}.{name}": v for name, v in branch.items()} if nested else {key: branch}
-    assert typed(values) == defaults(DETECTOR_SPECS)
+    assert typed(values) == defaults(DETECTOR_PARAMETERS)
 
 
 @pytest.mark.ros
@@ -56,7 +56,7 @@ def test_the_parameter_file():
 def test_the_other_nodes_parameters(node):
     module = importlib.import_module(f"tof_grid_detector.ros.{node}_node")
     declared, listed = (
-        defaults(getattr(module, f"{node.upper()}_SPECS")),
+        defaults(getattr(module, f"{node.upper()}_PARAMETERS")),
         documented(f"{node}_node"),
     )
     assert listed.items() <= declared.items()
@@ -68,7 +68,7 @@ def test_the_launch_arguments(path):
     # Read as text, so that this runs where `launch` is not installed.
     found = re.findall(r'argument\(\s*"(\w+)",\s*"[^"]*"(?:,\s*"?([\w.]+))?', path.read_text())
     listed = table(path.name)
-    shared = {"detector": {*CAMERA_OPTIONS, "rviz"}, "rig": {"rviz"}}
+    shared = {"detector": {*defaults(CAMERA_OPTIONS), "rviz"}, "rig": {"rviz"}}
     assert listed.keys() == dict(found).keys() | shared.get(path.name.split(".")[0], set())
     for name, default in found:
         assert not default or listed[name] == default.replace("None", "required")

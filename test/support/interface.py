@@ -82,7 +82,7 @@ def launch_facts():
         yield f"{path.name} requires {[name for name, default in found if default == 'None']}"
         yield from (f"{path.name} {name}:={default}" for name, default in found)
         for left_out in re.findall(r"camera_arguments\((.*?)\)", text):
-            names = (name for name in CAMERA_OPTIONS if f'"{name}"' not in left_out)
+            names = (one.name for one in CAMERA_OPTIONS if f'"{one.name}"' not in left_out)
             yield from (f"{path.name} {name}:=" for name in names)
         if "description(" in text:
             yield f"{path.name} rviz:=auto"
@@ -101,11 +101,11 @@ def program_facts():
 def parameter_facts():
     for node in NODES:
         module = importlib.import_module(f"tof_grid_detector.ros.{node}_node")
-        for spec in getattr(module, f"{node.upper()}_SPECS"):
-            yield f"{node} {spec.name}={spec.default!r}"
-            yield from (f"{node} {spec.name} {choice}" for choice in spec.choices)
-            if not spec.read_only and node == "detector":
-                yield f"{node} {spec.name} can be set"
+        for option in getattr(module, f"{node.upper()}_PARAMETERS"):
+            yield f"{node} {option.name}={option.default!r}"
+            yield from (f"{node} {option.name} {choice}" for choice in option.choices)
+            if not option.read_only and node == "detector":
+                yield f"{node} {option.name} can be set"
 
 
 def graph_facts(observer):

@@ -17,13 +17,13 @@ from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
-from std_msgs.msg import Header
 from std_srvs.srv import SetBool, Trigger
 
 from tof_grid_detector.detection import Board
+from tof_grid_detector.frames.messages.building import MessageBuilder
 from tof_grid_detector.msg import GridDetection
 from tof_grid_detector.ros.shared.driver_messages import driver_messages
-from tof_grid_detector.ros.shared.messages import time_message
+from tof_grid_detector.ros.shared.messages import message_class
 from tof_grid_detector.simulation import sample
 
 BOARD = Board(7, 5, 0.06)
@@ -167,7 +167,7 @@ class Probe:
     def send(self, messages, stamp=None, frame_id="camera_optical"):
         stamp = next(self._stamps) if stamp is None else stamp
         for topic, message in messages.items():
-            message.header = Header(stamp=time_message(stamp), frame_id=frame_id)
+            message.header = MessageBuilder(message_class, stamp, frame_id).header()
             self.publisher(topic, type(message)).publish(message)
         return stamp
 

@@ -16,14 +16,15 @@ from ..calibration.calibrated import Calibration
 from ..calibration.report.exports import calibration_files
 from ..calibration.report.output_folder import REPORT, check_folder, write_folder
 from ..calibration.report.summary_lines import summary_lines
-from ..calibration.rig.matching import frame_number_ns, moments
+from ..calibration.rig.matching import moments
 from ..calibration.solve.lens import COEFFICIENTS
 from ..calibration.varied_subset import VariedSubset
 from ..calibration.views import View, view_of
 from ..detection import Detection
 from ..frames.frame import Frame
+from ..frames.name_words import frame_number_ns
 from .calibrate_cameras import NamedCamera, group_cameras
-from .options import Source, add_input_arguments, open_sources
+from .input_flags import Source, add_input_arguments, open_sources
 from .outputs import check_not_input
 from .running import detections, progress_bar
 from .summary import Summary

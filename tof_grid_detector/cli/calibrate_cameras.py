@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import combinations
 
 from ..frames.frame import Frame
-from .options import Source
+from .input_flags import Source
 
 
 @dataclass(frozen=True)

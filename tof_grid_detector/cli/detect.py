@@ -11,14 +11,15 @@ from pathlib import Path
 
 import cv2
 
+from ..common.whole_folder import whole_folder
 from ..detection import Detection
 from ..drawing.overlay import draw_overlay
 from ..frames.files.image_files import IMAGE_SUFFIXES
 from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
+from .input_flags import Source, add_input_arguments, open_sources
 from .json_lines import json_line
-from .options import Source, add_input_arguments, open_sources
-from .outputs import check_not_input, whole_file, whole_folder
+from .outputs import check_not_input, whole_file
 from .running import detections, in_order
 from .summary import Summary
 from .terminal import Reporter, printable, say

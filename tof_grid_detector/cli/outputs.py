@@ -1,15 +1,14 @@
 """Output files that appear whole or not at all, and never in an input's place."""
 
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from .options import Source
+from ..common.whole_folder import whole_folder
+from .input_flags import Source
 
 
 def check_not_input(path: str | Path, sources: Sequence[Source]) -> None:
@@ -37,27 +36,3 @@ def whole_file(path: str | Path) -> Iterator[TextIO]:
             open(staging / target.name, "w", encoding="utf-8", newline="\n") as stream,
         ):
             yield stream
-
-
-@contextmanager
-def whole_folder(folder: Path) -> Iterator[Path]:
-    """A hidden folder whose files move into `folder` once the block has succeeded."""
-    made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    staging = None
-    try:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            staging = Path(tempfile.mkdtemp(prefix=".tof-grid-", dir=folder))
-        except OSError as error:
-            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-            raise OSError(f"cannot write into {folder}: {cause}; choose another path") from None
-        yield staging
-        for name in os.listdir(staging):
-            os.replace(staging / name, folder / name)
-        made.clear()
-    finally:
-        if staging:
-            shutil.rmtree(staging, ignore_errors=True)
-        for path in made:
-            with suppress(OSError):
-                path.rmdir()

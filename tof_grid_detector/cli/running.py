@@ -16,7 +16,7 @@ from ..frames.frame import Frame
 from ..frames.input_options import Loader
 from ..pipeline import Pipeline, WrongSizeError
 from ..ranging.distance_check import DistanceCheck
-from .options import Source
+from .input_flags import Source
 from .terminal import Reporter
 
 T = TypeVar("T")

@@ -2,61 +2,49 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
-from numbers import Real
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..detection.kernels.arrays import Array, Floats
+from ..detection.option import check_fields, option_field
+from ..detection.settings import DISTANCE_KIND_HELP, DISTANCE_KINDS
 
 _RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
-_MAX_WORD = 65535
+_MAX_BYTE, _MAX_WORD = 255, 65535
+_HUGE = 1e9  # beyond any real setting, so that only infinities and slips are refused
 
 
-def _override(description: str, choices: tuple[str, ...] = (), least: float = 0.0) -> Any:
-    metadata = {"description": description, "choices": choices, "least": least}
-    return field(default=None, metadata=metadata)
+def _number(description: str, least: float = 0.0) -> Any:
+    return option_field(None, description, kind=float, limits=(least, _HUGE))
 
 
 @dataclass(frozen=True, kw_only=True)
 class SensorOverrides:
     """The parts of a profile that a user replaces; None keeps the profile's own."""
 
-    distance_kind: str | None = _override(
-        "what a distance pixel holds: 'radial' range along its ray, or 'z' along the optical axis",
-        ("radial", "z"),
+    distance_kind: str | None = option_field(None, DISTANCE_KIND_HELP, choices=DISTANCE_KINDS)
+    distance_scale: float | None = _number(
+        "metres per unit of the distance image, such as 0.001 for millimetres", least=1 / _HUGE
     )
-    distance_scale: float | None = _override(
-        "metres per unit of the distance image, such as 0.001 for millimetres", least=1e-9
+    distance_offset_m: float | None = _number(
+        "metres added to each distance after scaling", least=-_HUGE
     )
-    distance_offset_m: float | None = _override(
-        "metres added to each distance after scaling", least=-1e9
-    )
-    modulation_mhz: float | None = _override(
+    modulation_mhz: float | None = _number(
         "an SR4000's modulation frequency, which sets its full range: 30 is 5 m, 15 is 10 m",
         least=1.0,
     )
-    min_valid: float | None = _override(
-        "lowest raw distance value that is valid; by default anything above 0", least=-1e9
+    min_valid: float | None = _number(
+        "lowest raw distance value that is valid; by default anything above 0", least=-_HUGE
     )
-    max_valid: float | None = _override("highest raw distance value that is valid")
-    pair_tolerance_s: float | None = _override(
+    max_valid: float | None = _number("highest raw distance value that is valid")
+    pair_tolerance_s: float | None = _number(
         "largest gap in seconds between the stamps of one frame's amplitude and distance"
     )
 
     def __post_init__(self) -> None:
-        for part in fields(self):
-            value = getattr(self, part.name)
-            choices, least = part.metadata["choices"], part.metadata["least"]
-            if value is None:
-                continue
-            if choices and value not in choices:
-                raise ValueError(f"{part.name} must be {' or '.join(choices)}, not {value!r}")
-            if not choices and not (isinstance(value, Real) and least <= float(value) <= 1e9):
-                raise ValueError(
-                    f"{part.name} must be a number from {least:g} to 1e+09, not {value!r}"
-                )
+        check_fields(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +87,7 @@ class SensorProfile:
             )
             valid &= (metres > 0) & (metres < math.inf)
         if raw.itemsize == 1:
-            valid &= raw != 255  # where a saturated word ends up
+            valid &= raw != _MAX_BYTE  # where a saturated word ends up
         metres[~valid] = np.nan
         return metres
 
@@ -109,7 +97,7 @@ class SensorProfile:
         if raw.dtype.kind == "f":
             return 1.0
         if self.full_range_m is not None:
-            return self.full_range_m / (255 if raw.itemsize == 1 else _MAX_WORD)
+            return self.full_range_m / (_MAX_BYTE if raw.itemsize == 1 else _MAX_WORD)
         if raw.itemsize == 1:
             raise ValueError(
                 "an 8-bit distance image cannot be in millimetres; use the 16-bit one, or set the "
@@ -152,7 +140,7 @@ PROFILES = {
             ),
             distance_kind="radial",
             full_range_m=5.0,
-            max_valid=0xFFF7,
+            max_valid=0xFFF7,  # the words above mean saturation
         ),
         SensorProfile(
             name="pmd",

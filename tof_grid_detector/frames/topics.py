@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from ..bags.reader import Bag
 from ..common.message_types import TYPES_BY_ROLE
+from ..common.option_error import Mention, OptionError
 from ..detection import Camera
 from .bag_description import DescribedBag
 from .input_options import InputOptions
@@ -15,7 +16,9 @@ from .name_words import DISTANCE_CONTENTS, split_name
 from .sensors import PROFILES, SensorProfile
 
 _TRANSPORTS = ("", "/compressedDepth", "/compressed")  # the most faithful first
-_MAX_LISTED = 40
+_MAX_LISTED = 40  # topics in an error: about a screenful
+_UNIT_SAMPLES = 10  # messages that are looked at for a unit, as the first may be empty or damaged
+_AMPLITUDE = Mention("amplitude_topic")
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,11 @@ def choose_cameras(
         of_sensor = [c for c in cameras if options.sensor and c.profile.name == options.sensor]
         cameras = of_sensor or [camera for camera in cameras if camera.recognised] or cameras
     if not cameras:
-        raise _refusal(bag, "has no amplitude image or cloud", "name one with --amplitude-topic")
+        raise _refusal(bag, "has no amplitude image or cloud", "name one with ", _AMPLITUDE)
     if len(cameras) > 1 and (named or not (several or options.namespaces)):
         names = ", ".join(camera.name for camera in cameras)
-        cure = "choose with --namespace NAME or --amplitude-topic TOPIC"
-        raise _refusal(bag, f"has several cameras ({names})", cure)
+        ways = Mention("namespace", "NAME"), " or ", Mention("amplitude_topic", "TOPIC")
+        raise _refusal(bag, f"has several cameras ({names})", "choose with ", *ways)
     return [_configured(bag, camera, options, named) for camera in cameras]
 
 
@@ -82,11 +85,10 @@ def _configured(
     elif camera.doubt and not (
         options.sensor or options.overrides.distance_scale or "distance" in named
     ):
-        cure = (
-            f"give --sensor ({', '.join(PROFILES)}), or name the topics with --amplitude-topic "
-            "and --distance-topic, or give --no-distance"
-        )
-        raise _refusal(bag, camera.doubt, cure)
+        sensor = Mention("sensor"), f" ({', '.join(PROFILES)})"
+        named_topics = "name the topics with ", _AMPLITUDE, " and ", Mention("distance_topic")
+        cure = "give ", *sensor, ", or ", *named_topics, ", or give ", Mention("no_distance")
+        raise _refusal(bag, camera.doubt, *cure)
     if not options.use_camera:
         topics.pop("camera_info", None)
     profile = PROFILES[options.sensor] if options.sensor else camera.profile
@@ -139,7 +141,7 @@ def _checked(bag: Bag, camera: CameraTopics) -> CameraTopics:
         return replace(camera, profile=PROFILES["orbbec_femto"])  # Azure's is rgb/
     if camera.profile.name == "ifm3d" and "distance" in camera.topics:
         # These are also the names that any camera is remapped to for our node.
-        for message in itertools.islice(bag.messages([camera.topics["distance"]]), 10):
+        for message in itertools.islice(bag.messages([camera.topics["distance"]]), _UNIT_SAMPLES):
             with suppress(ValueError):
                 image = bag.decode(message).message
                 encoding = getattr(image, "encoding", None) or getattr(image, "format", "")
@@ -204,18 +206,19 @@ def _named(bag: Bag, cameras: list[CameraTopics], name: str) -> CameraTopics:
         if camera.name.strip("/") == name.strip("/"):
             return camera
     names = ", ".join(camera.name for camera in cameras) or "none"
-    raise _refusal(bag, f"has no camera {name}", f"the choices for --namespace are: {names}")
+    cure = "the choices for ", Mention("namespace"), f" are: {names}"
+    raise _refusal(bag, f"has no camera {name}", *cure)
 
 
 def _existing(bag: Bag, role: str, topic: str) -> str:
     if found := _first(bag, role, ["/" + topic.strip("/")]):
         return found[role]
-    flag = f"--{role.replace('_', '-')}-topic"
+    cure = "give ", Mention(f"{role}_topic"), " one that it has"
     kinds = " or ".join(posixpath.basename(kind) for kind in TYPES_BY_ROLE[role])
-    raise _refusal(bag, f"has no {kinds} messages on {topic}", f"give {flag} one that it has")
+    raise _refusal(bag, f"has no {kinds} messages on {topic}", *cure)
 
 
-def _refusal(bag: Bag, problem: str, cure: str) -> ValueError:
+def _refusal(bag: Bag, problem: str, *cure: str | Mention) -> ValueError:
     usable = {kind for kinds in TYPES_BY_ROLE.values() for kind in kinds}
     listed = [t for t in bag.topics.values() if t.type_name in usable] or list(bag.topics.values())
     lines = [
@@ -226,5 +229,5 @@ def _refusal(bag: Bag, problem: str, cure: str) -> ValueError:
         lines.append(f"  and {len(bag.topics) - len(lines)} other topics")
     if not any(topic.count for topic in bag.topics.values()):
         return ValueError("; ".join([f"{bag.path} holds no messages", *bag.damage]))
-    heading = f"{bag.path} {problem}; {cure}. Its topics (type, messages):"
-    return ValueError("\n".join([heading, *lines, *bag.damage]))
+    listing = "\n".join([". Its topics (type, messages):", *lines, *bag.damage])
+    return OptionError(f"{bag.path} {problem}; ", *cure, listing)

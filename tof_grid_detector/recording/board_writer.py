@@ -1,33 +1,23 @@
 """One board as messages in a bag: its frame as it came, and its GridDetection."""
 
-import sys
+import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..bags.writer import BagWriter
 from ..common.message_types import DETECTION, SourceMessage
-from ..detection import Board, Camera, Detection
-from ..detection.kernels.arrays import Array
+from ..detection import Board, Detection
 from ..frames.bag_description import BagDescription, RecordedCamera
 from ..frames.frame import Frame
+from ..frames.messages.building import MessageBuilder
+from ..frames.name_words import frame_number_ns
 from ..frames.sensors import SensorOverrides, sensor_profile
-from .detection_message import detection_message, header_message
+from .detection_message import detection_message
 from .serialising import message_class, serialised
 
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.
 _ORDER = ("camera_info", "distance", "amplitude", "cloud")
-_ENCODINGS = {
-    "uint8": "mono8",
-    "uint16": "mono16",
-    "int8": "8SC1",
-    "int16": "16SC1",
-    "int32": "32SC1",
-    "float32": "32FC1",
-    "float64": "64FC1",
-}
-_FLOAT32_FIELD = 7
 
 
 class BoardWriter:
@@ -64,8 +54,8 @@ class BoardWriter:
 
     def _stamp_for(self, frame: Frame) -> int:
         """Picture number n is stamped n seconds, so that a rig's bags match as its folders do."""
-        number = int(frame.name) if frame.name.isdecimal() and len(frame.name) < 10 else 0
-        stamp_ns = frame.stamp_ns or number * 10**9
+        is_number = re.fullmatch("[0-9]{1,9}", frame.name)  # a stamp's seconds must fit 31 bits
+        stamp_ns = frame.stamp_ns or (frame_number_ns(frame.name) if is_number else 0)
         return stamp_ns if stamp_ns > self._last_stamp_ns else self._last_stamp_ns + 10**9
 
 
@@ -86,68 +76,16 @@ def _combined(earlier: RecordedCamera, now: RecordedCamera) -> RecordedCamera:
 
 def _sources_for(frame: Frame, prefix: str) -> dict[str, SourceMessage]:
     """Messages that decode to the same arrays as a frame that was read from files."""
-    header = header_message(frame, message_class)
-    messages = {}
+    build, messages = MessageBuilder(message_class, frame.stamp_ns, frame.frame_id), {}
     if frame.points_m is not None:
-        messages["cloud"] = _cloud(header, frame.points_m, frame.amplitude)
+        values = np.dstack([frame.points_m, frame.amplitude])
+        messages["cloud"] = build.cloud(values, ("x", "y", "z", "intensity"))
     else:
-        messages["amplitude"] = _image(header, frame.amplitude)
+        messages["amplitude"] = build.image(frame.amplitude)
         if frame.distance_m is not None:
-            messages["distance"] = _image(header, frame.distance_m.astype(np.float32))
-    messages["camera_info"] = _camera_info(header, frame.camera, *frame.amplitude.shape)
+            messages["distance"] = build.image(frame.distance_m.astype(np.float32))
+    messages["camera_info"] = build.camera_info(frame.camera, frame.amplitude.shape)
     return {
         role: SourceMessage(f"{prefix}/{role}", message.__msgtype__, message)
         for role, message in messages.items()
     }
-
-
-def _image(header: Any, pixels: Array) -> Any:
-    kind = pixels.dtype.name if pixels.dtype.name in _ENCODINGS else "float64"
-    rows = np.ascontiguousarray(pixels, kind).view(np.uint8)
-    return message_class("sensor_msgs/msg/Image")(
-        header=header,
-        height=pixels.shape[0],
-        width=pixels.shape[1],
-        encoding=_ENCODINGS[kind],
-        is_bigendian=int(sys.byteorder == "big"),
-        step=rows.shape[1],
-        data=rows.ravel(),
-    )
-
-
-def _cloud(header: Any, points_m: Array, amplitude: Array) -> Any:
-    values = np.ascontiguousarray(np.dstack([points_m, amplitude]), "<f4")
-    field = message_class("sensor_msgs/msg/PointField")
-    return message_class("sensor_msgs/msg/PointCloud2")(
-        header=header,
-        height=values.shape[0],
-        width=values.shape[1],
-        fields=[
-            field(name=name, offset=4 * place, datatype=_FLOAT32_FIELD, count=1)
-            for place, name in enumerate(("x", "y", "z", "intensity"))
-        ],
-        is_bigendian=False,
-        point_step=16,
-        row_step=16 * values.shape[1],
-        data=values.view(np.uint8).ravel(),
-        is_dense=False,
-    )
-
-
-def _camera_info(header: Any, camera: Camera | None, height: int, width: int) -> Any:
-    matrix = camera.K if camera else np.zeros((3, 3))  # ROS's way to say "not calibrated"
-    return message_class("sensor_msgs/msg/CameraInfo")(
-        header=header,
-        height=height,
-        width=width,
-        distortion_model=camera.model if camera else "",
-        d=camera.D if camera else np.empty(0),
-        k=matrix.ravel(),
-        r=np.eye(3).ravel(),
-        p=np.column_stack([matrix, np.zeros(3)]).ravel(),
-        binning_x=0,
-        binning_y=0,
-        roi=message_class("sensor_msgs/msg/RegionOfInterest")(
-            x_offset=0, y_offset=0, height=0, width=0, do_rectify=False
-        ),
-    )

@@ -1,7 +1,6 @@
 """A Detection as a GridDetection message, for rclpy and rosbags alike."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,7 @@ from ..common.message_types import DETECTION
 from ..detection import Board, Detection, Pencils, Plane, Pose
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
-
-# From a name such as "std_msgs/msg/Header" to a class that takes its fields as keywords.
-MessageClass = Callable[[str], Any]
+from ..frames.messages.building import MessageBuilder, MessageClass
 
 _NO_PENCILS = Pencils(np.empty((0, 3)), np.empty((0, 3)))
 _NO_POSE = Pose(np.eye(3), np.zeros(3), 0.0)
@@ -36,7 +33,7 @@ def detection_message(
     points = detection.corners_3d_m
     geometric, photometric = detection.geometric_error_px, detection.photometric_error
     return message_class(DETECTION)(
-        header=header_message(frame, message_class),
+        header=MessageBuilder(message_class, frame.stamp_ns, frame.frame_id).header(),
         found=detection.found,
         status=detection.status.value,
         reason=detection.reason,
@@ -73,12 +70,6 @@ def detection_message(
         corners_3d_m=rows("geometry_msgs/msg/Point", "xyz", [] if points is None else points),
         elapsed_s=float(detection.elapsed_s),
     )
-
-
-def header_message(frame: Frame, message_class: MessageClass) -> Any:
-    sec, nanosec = divmod(int(frame.stamp_ns), 10**9)
-    stamp = message_class("builtin_interfaces/msg/Time")(sec=sec, nanosec=nanosec)
-    return message_class("std_msgs/msg/Header")(stamp=stamp, frame_id=frame.frame_id)
 
 
 def quaternion_xyzw(rotation: Floats) -> tuple[float, float, float, float]:

@@ -7,7 +7,7 @@ from ..common.message_types import DETECTION
 from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
 from ..recording.detection_message import detection_message
-from .detector.configuration import DETECTOR_SPECS, STATED_IN_BAG, Configuration
+from .detector.configuration import DETECTOR_PARAMETERS, STATED_IN_BAG, Configuration
 from .detector.display import Display, Picture
 from .detector.health import Health
 from .detector.recording_control import RecordingControl
@@ -26,7 +26,7 @@ class DetectorNode(ProgramNode):
     def __init__(self) -> None:
         super().__init__("tof_grid_detector")
         forward_library_log(self)
-        self._parameter_set = Parameters(self, DETECTOR_SPECS, self._reconfigure)
+        self._parameter_set = Parameters(self, DETECTOR_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = configuration = Configuration.from_values(values)
         self._detections = self.create_publisher(message_class(DETECTION), "grid/detection", 100)

@@ -6,19 +6,19 @@ import time
 from typing import Any
 
 from ..common.message_types import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE
+from ..detection.option import Option
 from ..frames.bag_description import DescribedBag
 from ..frames.topics import find_cameras
 from .shared.messages import checked_topic, message_class
-from .shared.pacing import FEEDING_SPECS, QUEUE_DEPTH, Feeder
+from .shared.pacing import PACING_PARAMETERS, QUEUE_DEPTH, Feeder
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
-from .shared.specs import Spec
 
-PLAYER_SPECS = (
-    Spec("bag", "", "the ROS 1 or ROS 2 bag to play"),
-    Spec("rate", 1.0, "speed, as a multiple of the recorded one", limits=(0.001, 1000)),
-    Spec("loop", False, "start again at the end"),
-    *FEEDING_SPECS,
+PLAYER_PARAMETERS = (
+    Option("bag", "", "the ROS 1 or ROS 2 bag to play"),
+    Option("rate", 1.0, "speed, as a multiple of the recorded one", limits=(0.001, 1000)),
+    Option("loop", False, "start again at the end"),
+    *PACING_PARAMETERS,
 )
 _BETWEEN_LOOPS_S = 0.1
 _MAX_CATCH_UP_S = 0.1  # a rush after a longer stall would overload the subscriber
@@ -27,7 +27,7 @@ _MAX_CATCH_UP_S = 0.1  # a rush after a longer stall would overload the subscrib
 class PlayerNode(ProgramNode):
     def __init__(self) -> None:
         super().__init__("tof_grid_player")
-        self._values = values = Parameters(self, PLAYER_SPECS).values
+        self._values = values = Parameters(self, PLAYER_PARAMETERS).values
         if not values["bag"]:
             raise ValueError("set the parameter bag to the recording to play")
         self._bag = DescribedBag(os.path.expanduser(values["bag"]))

@@ -6,26 +6,24 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from std_msgs.msg import Header
-
 from ..detection import Board
+from ..detection.option import Option
 from ..simulation import Scene, Sensor, Tour, capture, rig, rig_scenes, sr4000
+from .shared.board_parameters import BOARD_PARAMETERS, board_from
 from .shared.driver_messages import driver_messages
-from .shared.messages import time_message
-from .shared.pacing import FEEDING_SPECS, QUEUE_DEPTH, Feeder
+from .shared.pacing import PACING_PARAMETERS, QUEUE_DEPTH, Feeder
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, forward_library_log, run_node
-from .shared.specs import BOARD_SPECS, Spec, board_from
 
-SIMULATOR_SPECS = (
-    *BOARD_SPECS,
-    Spec("rate_hz", 10.0, "frames a second", limits=(0.1, 1000)),
-    Spec("frames", 0, "how many frames to publish; 0 for no end", limits=(0, math.inf)),
-    Spec("seed", 0, "chooses the room, the poses and the noise", limits=(0, math.inf)),
-    Spec("calibrated", False, "put the true intrinsics in camera_info, rather than zeros"),
-    Spec("rig.cameras", 1, "how many cameras the simulated rig has", limits=(1, 8)),
-    Spec("rig.index", 0, "which of them this is, from 0", limits=(0, 7)),
-    *FEEDING_SPECS,
+SIMULATOR_PARAMETERS = (
+    *BOARD_PARAMETERS,
+    Option("rate_hz", 10.0, "frames a second", limits=(0.1, 1000)),
+    Option("frames", 0, "how many frames to publish; 0 for no end", limits=(0, math.inf)),
+    Option("seed", 0, "chooses the room, the poses and the noise", limits=(0, math.inf)),
+    Option("calibrated", False, "put the true intrinsics in camera_info, rather than zeros"),
+    Option("rig.cameras", 1, "how many cameras the simulated rig has", limits=(1, 8)),
+    Option("rig.index", 0, "which of them this is, from 0", limits=(0, 7)),
+    *PACING_PARAMETERS,
 )
 _RIG_POSES = 40
 
@@ -34,7 +32,7 @@ class SimulatorNode(ProgramNode):
     def __init__(self) -> None:
         super().__init__("tof_grid_simulator")
         forward_library_log(self)
-        self._values = values = Parameters(self, SIMULATOR_SPECS).values
+        self._values = values = Parameters(self, SIMULATOR_PARAMETERS).values
         if values["rig.index"] >= values["rig.cameras"]:
             raise ValueError(f"rig.index must be below rig.cameras, {values['rig.cameras']}")
         sensors = rig([Sensor(sr4000())] * values["rig.cameras"])
@@ -55,12 +53,10 @@ class SimulatorNode(ProgramNode):
         for tick, stamp_ns in itertools.islice(ticks, values["frames"] or None):
             seed = values["seed"] + tick * values["rig.cameras"] + values["rig.index"]
             shot = capture(self._scene_at(tick / values["rate_hz"]), self._sensor, seed)
-            header = Header(stamp=time_message(stamp_ns), frame_id="swissranger")
             self._feeder.wait_for_turn()
             if self.done:
                 return
-            for topic, message in driver_messages(shot, values["calibrated"]).items():
-                message.header = header
+            for topic, message in driver_messages(shot, values["calibrated"], stamp_ns).items():
                 self._outputs[topic].publish(message)
         self._feeder.finish(self._outputs.values())
 

@@ -10,16 +10,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..calibration.rig.rig_file import load_rig
 from ..common.message_types import DETECTION
+from ..detection.option import Option
 from .shared.messages import message_class, tf_frame
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
-from .shared.specs import Spec
 
-TRANSFORMS_SPECS = (
-    Spec("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),
-    Spec("camera_frame", "", "the camera's optical frame; empty for that of grid/detection"),
-    Spec("rig_file", "", "a rig.yaml from `tof-grid calibrate`, whose poses are published"),
-    Spec("side_by_side", "", "frames, separated by commas, to set in a row for an unknown rig"),
+TRANSFORMS_PARAMETERS = (
+    Option("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),
+    Option("camera_frame", "", "the camera's optical frame; empty for that of grid/detection"),
+    Option("rig_file", "", "a rig.yaml from `tof-grid calibrate`, whose poses are published"),
+    Option("side_by_side", "", "frames, separated by commas, to set in a row for an unknown rig"),
 )
 _UPRIGHT_IN_OPTICAL = (0.5, -0.5, 0.5, 0.5)  # x forward and z up, seen from z forward and y down
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
@@ -31,7 +31,7 @@ class TransformsNode(ProgramNode):
 
     def __init__(self) -> None:
         super().__init__("tof_grid_transforms")
-        values = Parameters(self, TRANSFORMS_SPECS).values
+        values = Parameters(self, TRANSFORMS_PARAMETERS).values
         self._view_frame = tf_frame(values["view_frame"])
         self._tf_message = message_class("tf2_msgs/msg/TFMessage")
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -1,11 +1,10 @@
 from itertools import count, islice
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tof_grid_detector.calibration.rig.matching import frame_number_ns, moments
+from tof_grid_detector.calibration.rig.matching import moments
 from tof_grid_detector.calibration.views import View
 
 NO_CORNERS = {"size": (1, 1), "corners": np.empty((0, 2)), "measured": np.empty(0, bool)}
@@ -50,13 +49,3 @@ def test_equal_stamps_always_match(frames):
     for frame in set.union(*frames):
         seen = {camera: 33 * frame for camera, each in enumerate(frames) if frame in each}
         assert any(seen.items() <= moment.items() for moment in found)
-
-
-@pytest.mark.parametrize("name", ["0007", "7", "left_007", "cam1_0007", "0007_cam1", "cam1-7"])
-def test_frame_numbers_as_people_write_them(name):
-    assert frame_number_ns(name) == 7 * 10**9
-
-
-def test_a_name_without_a_number_is_refused():
-    with pytest.raises(ValueError, match="'board' has no frame number"):
-        frame_number_ns("board")

@@ -18,7 +18,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import String
 
-from tof_grid_detector.ros.shared.driver_messages import driver_messages, image
+from tof_grid_detector.frames.messages.building import MessageBuilder
+from tof_grid_detector.ros.shared.driver_messages import driver_messages
+from tof_grid_detector.ros.shared.messages import message_class
 from tof_grid_detector.simulation import lens
 
 pytestmark = pytest.mark.ros
@@ -60,7 +62,9 @@ def test_a_best_effort_camera_with_amplitude_alone(probe):
 
     # 16-bit infrared that a viewer shows as all black, and as all white
     for pixels in (shot.amplitude // 64, 65535 - 1024 + shot.amplitude // 64):
-        result = probe.detect({"amplitude": image(pixels.astype(np.uint16))})
+        result = probe.detect(
+            {"amplitude": MessageBuilder(message_class).image(pixels.astype(np.uint16))}
+        )
         assert is_right(shot, result)
 
 
@@ -165,7 +169,7 @@ def test_under_overload_the_newest_frame_is_taken(probe):
 
 def test_sensor_data_qos_gives_way_to_reliable_when_frames_get_lost(probe):
     node = probe.detector()
-    frame = {"amplitude": image(np.zeros((400, 400), np.uint16))}
+    frame = {"amplitude": MessageBuilder(message_class).image(np.zeros((400, 400), np.uint16))}
 
     def reliability():
         subscribers = probe.node.get_subscriptions_info_by_topic("/amplitude")

@@ -10,7 +10,7 @@ from tof_grid_detector.calibration.rig.rig_file import RigMember, rig_yaml
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.detection import Board
 from tof_grid_detector.frames.sensors import PROFILES, SensorOverrides, sensor_profile
-from tof_grid_detector.ros.detector.configuration import DETECTOR_SPECS, Configuration
+from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS, Configuration
 from tof_grid_detector.ros.launching.rig_plan import plan_rig
 from tof_grid_detector.ros.launching.rviz_config import fitted
 from tof_grid_detector.ros.launching.wiring import wire, wire_bag
@@ -86,7 +86,7 @@ def test_our_own_recording_needs_no_arguments(tmp_path):
     board = Board(5, 7, 0.05)
     profile = sensor_profile("sr4000", SensorOverrides(modulation_mhz=15, distance_offset_m=0.1))
     parameters = wire_bag(str(tmp_path / "boards"), {}).parameters
-    made = Configuration.from_values({s.name: s.default for s in DETECTOR_SPECS} | parameters)
+    made = Configuration.from_values({s.name: s.default for s in DETECTOR_PARAMETERS} | parameters)
     assert (made.profile, made.pipeline.board) == (profile, board)
 
 

@@ -1,24 +1,11 @@
 """Which views of different cameras show the same moment."""
 
 import heapq
-import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 from itertools import islice
 
 from ..views import Moment, View
-
-
-def frame_number_ns(name: str) -> int:
-    """A stamp for an image file: the longest number in its name, taken as seconds."""
-    numbers = re.findall(r"[0-9]+(?:\.[0-9]+)?", name)
-    if not numbers:
-        raise ValueError(
-            f"the image {name!r} has no frame number; in a rig, give images that were taken "
-            "together the same number, as in left/0007.png and right/0007.png"
-        )
-    return int(Decimal(max(reversed(numbers), key=len)) * 10**9)
 
 
 def moments(streams: Sequence[Iterable[tuple[int, View]]], max_gap_ns: int) -> Iterator[Moment]:

@@ -8,15 +8,15 @@ from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import Image
-from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from ...detection import Board, Detection
 from ...drawing.overlay import draw_overlay
 from ...frames.frame import Frame
+from ...frames.messages.building import MessageBuilder
 from ...recording.coverage import Progress
 from ..shared.backlog import Backlog
-from ..shared.messages import tf_frame, time_message
+from ..shared.messages import message_class, tf_frame
 from ..shared.process import start_thread
 from .markers import marker_array
 
@@ -98,5 +98,5 @@ def _bridge() -> Any:
     return CvBridge()
 
 
-def _header(frame: Frame, frame_id: str) -> Header:
-    return Header(stamp=time_message(frame.stamp_ns), frame_id=frame_id)
+def _header(frame: Frame, frame_id: str) -> Any:
+    return MessageBuilder(message_class, frame.stamp_ns, frame_id).header()

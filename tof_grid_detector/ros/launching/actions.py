@@ -17,10 +17,10 @@ from .rviz_config import fitted
 from .wiring import CAMERA_OPTIONS, NODE_NAME, Wiring
 
 PACKAGE = "tof_grid_detector"
-Options = dict[str, str]
+Arguments = dict[str, str]
 
 
-def description(arguments: Sequence[Any], build: Callable[[Options], list[Any]]) -> Any:
+def description(arguments: Sequence[Any], build: Callable[[Arguments], list[Any]]) -> Any:
     """A launch file whose actions `build` makes from the text of the arguments."""
     rviz = DeclareLaunchArgument(
         "rviz",
@@ -43,10 +43,10 @@ def argument(name: str, text: str, default: str | None = "") -> Any:
 
 
 def camera_arguments(without: Iterable[str] = ()) -> list[Any]:
-    return [argument(name, text) for name, text in CAMERA_OPTIONS.items() if name not in without]
+    return [argument(o.name, o.description) for o in CAMERA_OPTIONS if o.name not in without]
 
 
-def number(options: Options, name: str) -> float:
+def number(options: Arguments, name: str) -> float:
     try:
         return float(options[name])
     except ValueError:
@@ -57,30 +57,20 @@ def node(
     executable: str, namespace: str, parameters: Mapping[str, Any], then_stop: bool = False
 ) -> Any:
     """A node whose failure ends the launch; with `then_stop`, its end does too."""
-    return Node(
-        package=PACKAGE,
-        executable=executable,
-        namespace=namespace,
-        parameters=[dict(parameters)],
-        output="screen",
-        on_exit=_on_exit(executable, then_stop),
-    )
+    return _node(executable, then_stop, namespace=namespace, parameters=[dict(parameters)])
 
 
 def detector(wiring: Wiring) -> Any:
-    return Node(
-        package=PACKAGE,
-        executable="detector_node",
+    return _node(
+        "detector_node",
         name=NODE_NAME,
         namespace=wiring.namespace,
         parameters=[part for part in (wiring.params_file, wiring.parameters) if part],
         remappings=list(wiring.remappings.items()),
-        output="screen",
-        on_exit=_on_exit("detector_node", False),
     )
 
 
-def one_camera(wiring: Wiring, options: Options) -> list[Any]:
+def one_camera(wiring: Wiring, options: Arguments) -> list[Any]:
     """A detector, with what it takes to see its results."""
     frame = {"camera_frame": "/" + wiring.marker_frame} if wiring.marker_frame else {}
     shown = transforms(wiring.namespace, frame) + rviz(options, wiring.namespace, [wiring])
@@ -95,7 +85,7 @@ def transforms(namespace: str, parameters: Mapping[str, str]) -> list[Any]:
     ]
 
 
-def uses_rviz(options: Options) -> bool:
+def uses_rviz(options: Arguments) -> bool:
     installed = "rviz2" in get_packages_with_prefixes()
     if options["rviz"] == "true" and not installed:
         raise ValueError("RViz 2 is not installed; install rviz2, or give rviz:=false")
@@ -103,7 +93,7 @@ def uses_rviz(options: Options) -> bool:
     return options["rviz"] == "true" or (options["rviz"] == "auto" and installed and has_screen)
 
 
-def rviz(options: Options, namespace: str, cameras: Iterable[Wiring]) -> list[Any]:
+def rviz(options: Arguments, namespace: str, cameras: Iterable[Wiring]) -> list[Any]:
     if not uses_rviz(options):
         return []
     template = read_yaml(os.path.join(get_package_share_directory(PACKAGE), "config/detector.rviz"))
@@ -118,7 +108,7 @@ def _view_frame(namespace: str) -> str:
     return f"{namespace.rstrip('/')}/grid_view"
 
 
-def _on_exit(executable: str, then_stop: bool) -> Callable[[Any, Any], Any]:
+def _node(executable: str, then_stop: bool = False, **details: Any) -> Any:
     def react(event: Any, context: Any) -> Any:
         if context.is_shutdown:
             return None
@@ -127,4 +117,4 @@ def _on_exit(executable: str, then_stop: bool) -> Callable[[Any, Any], Any]:
             raise RuntimeError(f"{executable} failed; its reason is above")
         return Shutdown(reason=f"{executable} has finished") if then_stop else None
 
-    return react
+    return Node(package=PACKAGE, executable=executable, output="screen", on_exit=react, **details)

@@ -11,7 +11,7 @@ from ...common.text_files import read_yaml
 from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire
 
 _VERSION = 1
-_OPTIONS = tuple(name for name in CAMERA_OPTIONS if name != "record")
+_OPTIONS = tuple(option.name for option in CAMERA_OPTIONS if option.name != "record")
 _CAMERA_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _CALIBRATED = {"camera": "camera.yaml", "range_correction": "range_correction.yaml"}
 

@@ -9,29 +9,46 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 from ...common.board_text import parse_board_size, parse_square
+from ...common.message_types import CLOUD
+from ...common.option_error import OptionError
 from ...common.text_files import read_yaml
+from ...detection.option import Option
+from ...frames.bag_description import DescribedBag
+from ...frames.input_options import InputOptions
 from ...frames.sensors import SensorOverrides, SensorProfile, sensor_profile
-from ..shared.specs import BOARD_SPECS
+from ...frames.topics import choose_cameras
+from ..shared.board_parameters import BOARD_PARAMETERS
 
 NODE_NAME = "tof_grid_detector"
 NO_TOPIC = "none"
-CAMERA_OPTIONS = {
-    "namespace": "the driver's namespace, in which the detector runs too; /swissranger if empty",
-    "sensor": "the driver's profile, which gives its topics and distance scale; sr4000 if empty",
-    "board": "inner corners, as in 7x5",
-    "square": "side of one square, as in 0.06 or 60mm",
-    "record": "the bag to record boards to",
-    "keep": "which boards to record: new or all",
-    "camera": "a calibration file, used in place of camera_info",
-    "range_correction": "a range_correction.yaml from `tof-grid calibrate`",
-    "amplitude": "the amplitude image or organised cloud, if not the profile's topic",
-    "distance": f"the distance image, if not the profile's topic; {NO_TOPIC} to go without",
-    "camera_info": "the CameraInfo topic, if not the profile's",
-    "params": "a file of further parameters, like config/detector.yaml",
-}
+CAMERA_OPTIONS = (
+    Option(
+        "namespace",
+        "",
+        "the driver's namespace, in which the detector runs too; /swissranger if empty",
+    ),
+    Option(
+        "sensor",
+        "",
+        "the driver's profile, which gives its topics and distance scale; sr4000 if empty",
+    ),
+    Option("board", "", "inner corners, as in 7x5"),
+    Option("square", "", "side of one square, as in 0.06 or 60mm"),
+    Option("record", "", "the bag to record boards to"),
+    Option("keep", "", "which boards to record: new or all"),
+    Option("camera", "", "a calibration file, used in place of camera_info"),
+    Option("range_correction", "", "a range_correction.yaml from `tof-grid calibrate`"),
+    Option("amplitude", "", "the amplitude image or organised cloud, if not the profile's topic"),
+    Option(
+        "distance", "", f"the distance image, if not the profile's topic; {NO_TOPIC} to go without"
+    ),
+    Option("camera_info", "", "the CameraInfo topic, if not the profile's"),
+    Option("params", "", "a file of further parameters, like config/detector.yaml"),
+)
 PATH_PARAMETERS = {
     "record": "record.path",
     "camera": "camera_file",
@@ -79,17 +96,16 @@ def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) 
     if topics["distance"] == NO_TOPIC:
         del topics["distance"]
         parameters["use_distance"] = False
-    board = {spec.name: in_force.get(spec.name, spec.default) for spec in BOARD_SPECS}
+    board = {option.name: in_force.get(option.name, option.default) for option in BOARD_PARAMETERS}
     marker_frame = str(in_force.get("markers.frame_id", ""))
     return Wiring(namespace, parameters, topics, params_file, board, marker_frame)
 
 
-def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
-    """Wire a detector to the camera that `tof-grid detect` would choose in a bag."""
-    from ...frames.bag_description import DescribedBag
-    from ...frames.input_options import InputOptions
-    from ...frames.topics import choose_cameras
+def wire_bag(path: str, options: Mapping[str, str], form: str = "{}:={}") -> Wiring:
+    """Wire a detector to the camera that `tof-grid detect` would choose in a bag.
 
+    An error spells an option and its value in the given `form`.
+    """
     given = {name: text for name, text in options.items() if text}
     named = {role: given[role] for role in _ROLES if role in given}
     use_distance = named.get("distance") != NO_TOPIC
@@ -99,7 +115,7 @@ def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
         sensor_profile(given["sensor"])
     with DescribedBag(path) as bag:
         lead = bag.topics.get("/" + named.get("amplitude", "").strip("/"))
-        if lead and lead.type_name.endswith("PointCloud2"):
+        if lead and lead.type_name == CLOUD:
             named["cloud"] = named.pop("amplitude")
         wanted = InputOptions(
             sensor=given.get("sensor"),
@@ -109,8 +125,8 @@ def wire_bag(path: str, options: Mapping[str, str]) -> Wiring:
         )
         try:
             [camera] = choose_cameras(bag, wanted)
-        except ValueError as error:
-            raise ValueError(_with_launch_arguments(str(error))) from None
+        except OptionError as error:
+            raise ValueError(error.spelt(partial(_spelt, form))) from None
         board = bag.description and bag.description.board
     defaults = _profile_parameters(camera.profile) | {"reliable": True}
     if board:
@@ -151,11 +167,10 @@ def _profile_parameters(profile: SensorProfile) -> dict[str, Any]:
     return {"sensor": profile.name} | {k: v for k, v in changes.items() if v is not None}
 
 
-def _with_launch_arguments(message: str) -> str:
-    """Advice that names the command line's flags, in terms of launch arguments."""
-    message = message.replace("--no-distance", f"distance:={NO_TOPIC}")
-    message = re.sub(r"--([a-z-]+?)(-topic)?\b(?!-)", r"\1:=", message)
-    return re.sub(r":= (?=[A-Z]{4})", ":=", message).replace("camera-info:=", "camera_info:=")
+def _spelt(form: str, name: str, value: str) -> str:
+    """The one of CAMERA_OPTIONS that does what an option of `tof-grid` does."""
+    name, value = ("distance", NO_TOPIC) if name == "no_distance" else (name, value)
+    return form.format(name.removesuffix("_topic"), value).rstrip()
 
 
 def _file_parameters(path: str, namespace: str) -> dict[str, Any]:

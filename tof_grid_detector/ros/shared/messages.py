@@ -4,7 +4,6 @@ import functools
 import importlib
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
@@ -19,11 +18,6 @@ def message_class(type_name: str) -> Any:
             f"cannot load the message {type_name} ({error}); build or install {package}, source "
             "its workspace, and run from outside the source folder"
         ) from None
-
-
-def time_message(stamp_ns: int) -> Time:
-    seconds, nanoseconds = divmod(stamp_ns, 10**9)
-    return Time(sec=seconds, nanosec=nanoseconds)
 
 
 def checked_topic(topic: str, parameter: str) -> str:

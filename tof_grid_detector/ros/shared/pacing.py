@@ -7,14 +7,14 @@ from typing import Any
 from rclpy.duration import Duration
 
 from ...common.message_types import DETECTION
+from ...detection.option import Option
 from .backlog import ALWAYS_WAITING
 from .messages import checked_topic, message_class
 from .process import ProgramNode
-from .specs import Spec
 
-FEEDING_SPECS = (
-    Spec("wait_for_subscriber", True, "publish nothing until someone subscribes to an image"),
-    Spec("lockstep_topic", "", "a detector's grid/detection, to wait for; empty to run freely"),
+PACING_PARAMETERS = (
+    Option("wait_for_subscriber", True, "publish nothing until someone subscribes to an image"),
+    Option("lockstep_topic", "", "a detector's grid/detection, to wait for; empty to run freely"),
 )
 QUEUE_DEPTH = 20
 _SETTLE_S = 0.5

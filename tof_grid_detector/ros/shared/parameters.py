@@ -8,8 +8,8 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from ...detection.option import Option
 from .process import cause
-from .specs import Spec
 
 Values = dict[str, Any]
 
@@ -23,22 +23,22 @@ class Parameters:
     def __init__(
         self,
         node: Node,
-        specs: Iterable[Spec],
+        options: Iterable[Option],
         apply: Callable[[Values, set[str]], None] | None = None,
     ) -> None:
-        self._specs = {spec.name: spec for spec in specs}
+        self._options = {option.name: option for option in options}
         self._logger, self._apply = node.get_logger(), apply
         self.values: Values = {}
-        for name, spec in self._specs.items():
+        for name, option in self._options.items():
             # The types are checked here, since rclpy would refuse 2 for 2.0, with a traceback.
             descriptor = ParameterDescriptor(
-                description=spec.description,
-                additional_constraints=spec.constraint,
+                description=option.description,
+                additional_constraints=option.constraint,
                 dynamic_typing=True,
-                read_only=spec.read_only or apply is None,
+                read_only=option.read_only or apply is None,
             )
-            declared = node.declare_parameter(name, spec.default, descriptor)
-            self.values[name] = spec.checked(declared.value)
+            declared = node.declare_parameter(name, option.default, descriptor)
+            self.values[name] = option.checked(declared.value)
         self._warn_of_unknown(node)
         node.add_on_set_parameters_callback(self._update)
 
@@ -46,16 +46,16 @@ class Parameters:
         # rclpy drops a misspelt parameter in silence, and has no public list of those given.
         for name in getattr(node, "_parameter_overrides", ()):
             if not node.has_parameter(name):
-                near = difflib.get_close_matches(name, self._specs, 1)
+                near = difflib.get_close_matches(name, self._options, 1)
                 hint = f"; did you mean {near[0]}?" if near else ""
                 self._logger.warning(f"ignoring the unknown parameter {name}{hint}")
 
     def _update(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
             changes = {
-                parameter.name: self._specs[parameter.name].checked(parameter.value)
+                parameter.name: self._options[parameter.name].checked(parameter.value)
                 for parameter in parameters
-                if parameter.name in self._specs
+                if parameter.name in self._options
             }
             if changes and self._apply:
                 self._apply(self.values | changes, set(changes))

@@ -1,29 +1,30 @@
 """The options that say what to read and what to look for, shared by `detect` and `calibrate`."""
 
 import argparse
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..common.board_text import parse_board_size, parse_square
+from ..common.option_error import as_flag
 from ..detection import Board, Settings
+from ..detection.option import Option, options_of
 from ..frames.input_options import CameraInput, InputOptions
 from ..frames.opening import open_inputs
 from ..frames.sensors import PROFILES, SensorOverrides
-from ..pipeline import Pipeline
+from ..pipeline import SETTING_OPTIONS, Pipeline
 
 T = TypeVar("T")
 
-_MAX_JOBS = 256
+_MAX_JOBS = 256  # each holds frames in memory, so a slip of the finger must not start thousands
 _TOPIC_HELP = {
     "amplitude": "topic of the amplitude, infrared or colour image",
     "distance": "topic of the distance image",
     "cloud": "topic of an organised point cloud, to use in place of the images",
     "camera_info": "topic of the CameraInfo",
 }
-# The sensor profile says whether distance is radial or Z, so that flag is one of its overrides.
-_SETTINGS = [setting for setting in fields(Settings) if setting.name != "distance_kind"]
+_OVERRIDES = options_of(SensorOverrides)
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,11 @@ def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool 
         help="side of a square in metres, or with a unit: 0.06, 60mm, 6cm",
     )
     _add_camera_arguments(parser.add_argument_group("camera"), range_correction)
-    sensor = parser.add_argument_group("distance (by default as the sensor's profile says)")
-    for override in fields(SensorOverrides):
-        _add_field(sensor, override)
+    add_flags(
+        parser.add_argument_group("distance (by default as the sensor's profile says)"), _OVERRIDES
+    )
     detection = parser.add_argument_group("detection")
-    for setting in _SETTINGS:
-        _add_field(detection, setting)
+    add_flags(detection, SETTING_OPTIONS)
     detection.add_argument(
         "--background",
         metavar="IMAGE",
@@ -95,7 +95,7 @@ def _add_camera_arguments(group: Any, range_correction: bool) -> None:
         help="which of a bag's cameras to use; repeat it for several",
     )
     for role, text in _TOPIC_HELP.items():
-        group.add_argument(f"--{role.replace('_', '-')}-topic", metavar="TOPIC", help=text)
+        group.add_argument(as_flag(f"{role}_topic"), metavar="TOPIC", help=text)
     group.add_argument("--no-distance", action="store_true", help="use the amplitude alone")
     calibration = group.add_mutually_exclusive_group()
     calibration.add_argument(
@@ -116,16 +116,17 @@ def _add_camera_arguments(group: Any, range_correction: bool) -> None:
         )
 
 
-def _add_field(group: Any, field: Any) -> None:
-    choices, text = field.metadata["choices"], field.metadata["description"].replace("%", "%%")
-    group.add_argument(
-        f"--{field.name.replace('_', '-')}",
-        type=str.lower if choices else float,
-        choices=choices or None,
-        metavar=None if choices else "NUMBER",
-        default=field.default,
-        help=f"{text} (default: {field.default})" if field.default else text,
-    )
+def add_flags(group: Any, options: Iterable[Option]) -> None:
+    for option in options:
+        text = option.description + (f" (default: {option.default})" if option.default else "")
+        group.add_argument(
+            as_flag(option.name),
+            type=str.lower if option.choices else option.value_type,
+            choices=option.choices or None,
+            metavar="NUMBER" if option.value_type is float else None,
+            default=option.default,
+            help=text.replace("%", "%%"),
+        )
 
 
 def _checked(parse: Callable[[str], T]) -> Callable[[str], T]:
@@ -153,15 +154,13 @@ def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source
         raise ValueError("a cloud holds amplitude and distance; give --cloud-topic without theirs")
     options = InputOptions(
         sensor=args.sensor,
-        overrides=SensorOverrides(
-            **{f.name: getattr(args, f.name) for f in fields(SensorOverrides)}
-        ),
+        overrides=SensorOverrides(**_values(args, _OVERRIDES)),
         namespaces=tuple(args.namespace),
         topics={role: topic for role, topic in topics.items() if topic},
         use_distance=not args.no_distance,
         use_camera=not (args.no_camera or args.camera),
     )
-    settings = Settings(**{setting.name: getattr(args, setting.name) for setting in _SETTINGS})
+    settings = Settings(**_values(args, SETTING_OPTIONS))
     inputs = open_inputs(args.inputs, options, several)
     boards = [_board(args, found) for found in inputs]
     named = (args.camera, args.background, getattr(args, "range_correction", None))
@@ -171,6 +170,10 @@ def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source
         Source(found, replace(pipeline, board=board), found.files + extras)
         for found, board in zip(inputs, boards, strict=True)
     ]
+
+
+def _values(args: argparse.Namespace, options: Iterable[Option]) -> dict[str, Any]:
+    return {option.name: getattr(args, option.name) for option in options}
 
 
 def _board(args: argparse.Namespace, found: CameraInput) -> Board:
