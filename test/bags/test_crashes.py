@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,18 +22,28 @@ resource = pytest.importorskip("resource")
 KILLS = int(os.environ.get("TOF_GRID_KILLS", "6"))
 
 
-def steps_until_killed(path, delay_s, how):
-    command = [sys.executable, record_until_killed.__file__, str(path)]
+def steps_until_killed(path, moment, how):
+    """The stamps of each kind of step, and whether a write was under way at the end.
+
+    `moment` is a delay after the first board, or a place where the recorder kills itself.
+    """
+    command = [sys.executable, record_until_killed.__file__, str(path), str(moment)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
-        lines = [child.stdout.readline(), child.stdout.readline()]
-        time.sleep(delay_s)
-        child.send_signal(how)
+        lines = []
+        for line in child.stdout:
+            lines.append(line)
+            if line.startswith("kept"):
+                break
+        if not isinstance(moment, str):
+            time.sleep(moment)
+            child.send_signal(how)
         lines += child.stdout.readlines()
     assert child.returncode == -how
-    steps = {"ready": set(), "kept": set(), "undoing": set(), "undone": set()}
+    steps = defaultdict(list)
     for step, stamp_ns in map(str.split, lines):
-        steps[step].add(int(stamp_ns))
-    return steps
+        steps[step].append(int(stamp_ns))
+    in_write = len(steps["writing"]) > len(steps["written"])
+    return {step: set(steps[step]) for step in ("kept", "undoing", "undone")}, in_write
 
 
 def boards_we_read(path):
@@ -41,11 +52,9 @@ def boards_we_read(path):
     return [m.header.stamp.sec * 10**9 + m.header.stamp.nanosec for m in found]
 
 
-@pytest.mark.parametrize("seed", range(KILLS))
-def test_reported_boards_survive_a_kill_at_any_moment(tmp_path, seed, record_property):
-    path = tmp_path / "bag"
-    how = signal.SIGTERM if seed % 6 == 5 else signal.SIGKILL
-    steps = steps_until_killed(path, random.Random(seed).uniform(0, 0.15), how)
+def kill_and_repair(path, moment, how=signal.SIGKILL):
+    """Whether other tools needed the repair, and whether a write was under way."""
+    steps, in_write = steps_until_killed(path, moment, how)
 
     def check(stamps):
         assert steps["kept"] - steps["undoing"] <= set(stamps)
@@ -59,8 +68,25 @@ def test_reported_boards_survive_a_kill_at_any_moment(tmp_path, seed, record_pro
     list(repair(path))
     check(stamps_in(path))
     assert unrepaired in (None, stamps_in(path))
-    record_property("opened_without_repair", unrepaired is not None)
-    record_property("boards", len(steps["kept"]))
+    return unrepaired is None, in_write
+
+
+def test_reported_boards_survive_a_kill_at_any_moment(tmp_path, record_property):
+    unreadable, in_write = set(), set()
+    for seed in range(KILLS):
+        how = signal.SIGTERM if seed % 6 == 5 else signal.SIGKILL
+        delay_s = random.Random(seed).uniform(0, 0.15)
+        needed_repair, was_writing = kill_and_repair(tmp_path / str(seed), delay_s, how)
+        unreadable |= {seed} if needed_repair else set()
+        in_write |= {seed} if was_writing else set()
+    record_property("needed_repair", len(unreadable))
+    record_property("killed_within_a_write", len(in_write))
+    assert unreadable <= in_write
+
+
+@pytest.mark.parametrize(("moment", "expected"), [("between", False), ("within", True)])
+def test_only_a_kill_within_a_write_calls_for_a_repair(tmp_path, moment, expected):
+    assert kill_and_repair(tmp_path / "bag", moment) == (expected, expected)
 
 
 def test_the_bag_is_whole_between_boards(tmp_path):

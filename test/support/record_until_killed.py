@@ -1,9 +1,16 @@
-"""Records and undoes boards without pause, and prints each step once it has been reported."""
+"""Records and undoes boards without pause, and prints each step once it has been reported.
 
+Writes to the file are announced too. Given "between" or "within", it kills itself at such a place.
+"""
+
+import os
+import signal
 import sys
 from itertools import count
 
 from recorded_boards import driver_frame, found, held, recording, stamp
+
+from tof_grid_detector.bags.mcap_writer import McapWriter
 
 
 def say(*words):
@@ -11,10 +18,33 @@ def say(*words):
     sys.stdout.flush()
 
 
+def announced(write):
+    def announcing(*arguments):
+        say("writing", 0)
+        write(*arguments)
+        say("written", 0)
+
+    return announcing
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_half_way(writer, data, write=McapWriter._write_at_end):
+    write(writer, data[: len(data) // 2])
+    die()
+
+
 if __name__ == "__main__":
     recorder, detection = recording(sys.argv[1], "all"), found(held())
-    say("ready", 0)
+    McapWriter._write_at_end = announced(McapWriter._write_at_end)
+    McapWriter.rewind = announced(McapWriter.rewind)
     for number in count():
+        if number == 4 and sys.argv[2] == "between":  # straight after an undo
+            die()
+        if number == 4 and sys.argv[2] == "within":
+            McapWriter._write_at_end = announced(die_half_way)
         [kept] = recorder.offer(driver_frame(stamp(number)), detection)
         say("kept", kept.stamp_ns)
         if number % 5 == 3:
