@@ -21,11 +21,11 @@ from sensor_msgs.msg import Image
 
 from tof_grid_detector.common.message_types import DETECTION
 from tof_grid_detector.ros.launching.wiring import Wiring
-from tof_grid_detector.ros.shared.messages import message_class
+from tof_grid_detector.ros.shared.ros_names import message_class
 
 PR_SET_PDEATHSIG = 1
-STOP_LIMIT_S = 30
-LAST_MESSAGES_S = 0.5
+STOP_LIMIT_S = 30  # for a node to close its bag, before it is killed
+LAST_MESSAGES_S = 0.5  # for results that are still on their way when the source ends
 
 
 class Observations:

@@ -5,7 +5,7 @@ from driver_messages import image
 
 from tof_grid_detector.bags.metadata import DESCRIPTION_NAME
 from tof_grid_detector.detection import Board, Camera
-from tof_grid_detector.frames.bag_description import BagDescription, DescribedBag, RecordedCamera
+from tof_grid_detector.frames.bag_description import BagCamera, BagDescription, DescribedBag
 from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
 
 MESSAGES = [("/abx", image(np.zeros((100, 100), np.uint8), stamp_s=n + 1)) for n in range(40)]
@@ -17,7 +17,7 @@ def described(name):
         [[99, 0, 50], [0, 99, 50], [0, 0, 1]], [0.1] * 4, model="equidistant", size=(9, 8)
     )
     return BagDescription(
-        Board(7, 5, 0.06), (RecordedCamera(name, profile, {"amplitude": "/abx"}, camera),)
+        Board(7, 5, 0.06), (BagCamera(name, profile, {"amplitude": "/abx"}, camera),)
     )
 
 

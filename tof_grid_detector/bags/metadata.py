@@ -21,18 +21,18 @@ EMBEDDED_NAME, DESCRIPTION_NAME = "rosbag2", "tof_grid_detector"
 QOS_KEY = "offered_qos_profiles"
 HASH_KEY = "topic_type_hash"
 
-_FOR_EVER = {"sec": 9223372036, "nsec": 854775807}
+_FOR_EVER = {"sec": 9223372036, "nsec": 854775807}  # 2**63 - 1 ns, rmw's infinity
 # Reliable and volatile, so that playback reaches reliable and best-effort subscribers alike.
 OFFERED_QOS = yaml.safe_dump(
     [
         {
-            "history": 1,
+            "history": 1,  # keep last
             "depth": 10,
             "reliability": 1,
             "durability": 2,
             "deadline": dict(_FOR_EVER),
             "lifespan": dict(_FOR_EVER),
-            "liveliness": 1,
+            "liveliness": 1,  # automatic
             "liveliness_lease_duration": dict(_FOR_EVER),
             "avoid_ros_namespace_conventions": False,
         }

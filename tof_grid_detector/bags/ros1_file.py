@@ -50,7 +50,8 @@ class Ros1File(BagFile):
                 (offset,) = struct.unpack("<Q", header[b"chunk_pos"])
                 counts = dict(struct.iter_unpack("<II", data))
                 self.counts.update(counts)
-                # A span is read to its end once begun, so one byte stands for the whole chunk.
+                # The index gives no chunk's length. `_spans` reads all of a record that starts
+                # within a run, so a run of one byte is the whole chunk.
                 run = Run(_time_ns(header[b"start_time"]), offset, offset + 1, frozenset(counts))
                 self.runs.append(run)
             else:

@@ -12,15 +12,16 @@ from ..common.limits import MAX_RECORD_BYTES
 from .storage import BagFile, OnDamage, Run, Stored, stored_topic
 
 SQLITE_MAGIC = b"SQLite format 3\0"
-_LAST_ID = 2**62
-_STEPS_BEFORE_LEAPING = 1000
+_LAST_ID = 2**62  # beyond any real row id, and within SQLite's integers
+_STEPS_BEFORE_LEAPING = 1000  # failed rows in a row; then steps double, so that a ruined file ends
+_ROWS_PER_QUERY = 256  # until one fails; then one at a time, to lose only the damaged rows
 _JOURNALS = ("-wal", "-journal")
 
 
 class SqliteFile(BagFile):
     """Positions are row ids. `scratch` names a temporary file, should a copy be needed."""
 
-    RUN_LENGTH = 16
+    RUN_LENGTH = 16  # rows, which are held in memory together
 
     def __init__(self, path: Path, on_damage: OnDamage, scratch: Callable[[], Path]) -> None:
         super().__init__(path, on_damage)
@@ -48,6 +49,7 @@ class SqliteFile(BagFile):
         size = self.path.stat().st_size
         with open(self.path, "rb") as file:
             header = file.read(32)
+        # SQLite's header gives the page size (512 or more; 1 means 65536) and the count of pages.
         page_size = max(512, int.from_bytes(header[16:18], "big") or 1)
         page_size = 65536 if header[16:18] == b"\0\1" else page_size
         stated_size = page_size * int.from_bytes(header[28:32], "big")
@@ -93,7 +95,7 @@ class SqliteFile(BagFile):
             f"SELECT id, topic_id, timestamp, {data} FROM messages "
             "WHERE id >= ? AND id < ? ORDER BY id LIMIT ?"
         )
-        batch, failures = 256, 0
+        batch, failures = _ROWS_PER_QUERY, 0
         while start < end:
             try:
                 rows: list[Any] = database.execute(query, (start, end, batch)).fetchall()

@@ -56,7 +56,7 @@ def stored_topic(topic: str, type_name: str, is_ros1: bool) -> StoredTopic:
 class BagFile(ABC):
     """One storage file. Its own index gives the runs where it is whole, else a scan does."""
 
-    RUN_LENGTH = MIB
+    RUN_LENGTH = MIB  # a scan joins neighbours up to this, to keep the list of runs short
 
     def __init__(self, path: Path, on_damage: OnDamage) -> None:
         self.path, self.on_damage = path, on_damage

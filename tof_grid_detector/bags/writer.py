@@ -12,8 +12,9 @@ from .mcap_records import Channel, Message
 from .mcap_writer import Contents, McapWriter
 from .metadata import DESCRIPTION_NAME, bag_information, embed_information, write_metadata_file
 
-MAX_UNDO = 200
-_MADE_UP_STEP_NS = 100_000_000
+MAX_UNDO = 200  # each step back keeps a little state in memory
+_MADE_UP_STEP_NS = 100_000_000  # so that boards without usable stamps play back at 10 Hz
+_MAX_STEM = 50  # letters of up to 4 bytes, in a file name of up to 255
 _SYNC_REST_S = 0.2  # boards that come faster than this share a sync
 
 
@@ -29,7 +30,7 @@ class BagWriter:
         self.path = path
         # This name goes into UTF-8 metadata, though the folder's may be in any encoding.
         stem = "".join(letter if letter.isprintable() else "_" for letter in path.name)
-        self._file_name = f"{stem.lstrip('.')[:50]}_0.mcap"
+        self._file_name = f"{stem.lstrip('.')[:_MAX_STEM]}_0.mcap"
         self._earlier: deque[tuple[Contents, Mapping[str, str] | None]] = deque(maxlen=MAX_UNDO)
         self._description: Mapping[str, str] | None = None
         self._syncer = ThreadPoolExecutor(1, "bag-sync")

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 from ..calibration.calibrate import calibrate
@@ -25,10 +26,12 @@ from ..frames.frame import Frame
 from ..frames.name_words import frame_number_ns
 from .calibrate_cameras import NamedCamera, group_cameras
 from .input_flags import Source, add_input_arguments, open_sources
-from .outputs import check_not_input
-from .running import detections, progress_bar
+from .output_files import check_not_input
+from .parallel_detection import detections, progress_bar
 from .summary import Summary
 from .terminal import Reporter, printable
+
+_MAX_GAP_S = 0.05  # half a frame at 10 Hz, so that free-running cameras always have a match
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,9 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     rigs.add_argument(
         "--max-gap",
         type=float,
-        default=0.05,
+        default=_MAX_GAP_S,
         metavar="SECONDS",
-        help="most that the stamps of a rig's shared view may differ by (default: 0.05)",
+        help="most that the stamps of a rig's shared view may differ by (default: %(default)s)",
     )
 
 
@@ -120,7 +123,9 @@ def _select(
                 results = detections([source], args.jobs, reporter, progress)
                 stack.enter_context(closing(results))
                 views = _views(results, _prefix(source, camera), reporter)
-                streams.append(_in_rig(index, camera, views) if is_rig else _of(index, views))
+                streams.append(
+                    _in_rig(index, camera, views) if is_rig else zip(repeat(index), views)
+                )
         if is_rig:
             matched = moments(streams, round(args.max_gap * 1e9) if cameras[0].stamped else 0)
         else:
@@ -155,10 +160,6 @@ def _views(
     if view is None:
         # The reasons for the misses name a wrong --board, or a print that is blank in infrared.
         reporter("\n".join(summary.lines(str(source.input.path), source.input.total)))
-
-
-def _of(index: int, views: Iterator[View]) -> Iterator[tuple[int, View]]:
-    return ((index, view) for view in views)
 
 
 def _in_rig(index: int, camera: NamedCamera, views: Iterator[View]) -> Iterator[tuple[int, View]]:

@@ -10,6 +10,8 @@ from itertools import combinations
 from ..frames.frame import Frame
 from .input_flags import Source
 
+_MAX_NAME = 100  # well within a file name's 255 bytes
+
 
 @dataclass(frozen=True)
 class NamedCamera:
@@ -18,7 +20,7 @@ class NamedCamera:
     stamped: bool  # False for image files, which are matched by the number in their names
 
 
-class _Recording:
+class _PeekedSource:
     """A source, read only as far as a question about it needs."""
 
     def __init__(self, source: Source) -> None:
@@ -39,7 +41,7 @@ class _Recording:
     def stamped(self) -> bool:
         return bool(self.first.sources)
 
-    def overlaps(self, other: "_Recording") -> bool:
+    def overlaps(self, other: "_PeekedSource") -> bool:
         if not (self.stamped and other.stamped):
             return False
         earlier, later = sorted((self, other), key=lambda recording: recording.first.stamp_ns)
@@ -49,7 +51,7 @@ class _Recording:
 
 def group_cameras(sources: Sequence[Source], rig: bool | None) -> tuple[list[NamedCamera], str]:
     """The cameras, and the evidence for them where the user did not say (`rig` is None)."""
-    recordings = [_Recording(source) for source in sources]
+    recordings = [_PeekedSource(source) for source in sources]
     if len({(r.path.resolve(), r.namespace) for r in recordings}) < len(recordings):
         raise ValueError("the same INPUT is given twice; give each once")
     evidence = ""
@@ -69,11 +71,11 @@ def group_cameras(sources: Sequence[Source], rig: bool | None) -> tuple[list[Nam
     return [_camera(name, group) for name, group in zip(names, groups, strict=True)], evidence
 
 
-def _camera(name: str, recordings: Sequence[_Recording]) -> NamedCamera:
+def _camera(name: str, recordings: Sequence[_PeekedSource]) -> NamedCamera:
     return NamedCamera(name, [r.source for r in recordings], recordings[0].stamped)
 
 
-def _is_rig(recordings: Sequence[_Recording]) -> tuple[bool, str]:
+def _is_rig(recordings: Sequence[_PeekedSource]) -> tuple[bool, str]:
     if len(recordings) == 1:
         return False, ""
     if len({recording.path for recording in recordings}) < len(recordings):
@@ -89,9 +91,9 @@ def _is_rig(recordings: Sequence[_Recording]) -> tuple[bool, str]:
     )
 
 
-def _by_namespace(recordings: Sequence[_Recording]) -> list[list[_Recording]] | None:
+def _by_namespace(recordings: Sequence[_PeekedSource]) -> list[list[_PeekedSource]] | None:
     """Several sessions of a rig, provided that namespaces tell its cameras apart."""
-    groups: dict[str, list[_Recording]] = {}
+    groups: dict[str, list[_PeekedSource]] = {}
     for recording in recordings:
         groups.setdefault(recording.namespace, []).append(recording)
     pairs = (pair for group in groups.values() for pair in combinations(group, 2))
@@ -100,10 +102,10 @@ def _by_namespace(recordings: Sequence[_Recording]) -> list[list[_Recording]] | 
     return list(groups.values())
 
 
-def _names(groups: Sequence[Sequence[_Recording]]) -> list[str]:
+def _names(groups: Sequence[Sequence[_PeekedSource]]) -> list[str]:
     """By input, as rig.launch.py records them, else by namespace or by the input's folder: the
     first that gives each camera one name of its own."""
-    labels: list[Callable[[_Recording], str]] = [
+    labels: list[Callable[[_PeekedSource], str]] = [
         lambda r: r.path.absolute().name if r.path.is_dir() else r.path.stem,
         lambda r: r.namespace,
         lambda r: r.path.absolute().parent.name,
@@ -117,4 +119,4 @@ def _names(groups: Sequence[Sequence[_Recording]]) -> list[str]:
 
 def _identifier(text: str) -> str:
     """Fit for a folder, a tf frame and ROS's camera_name."""
-    return "_".join(re.findall(r"\w+", text, re.ASCII))[:100] or "camera"
+    return "_".join(re.findall(r"\w+", text, re.ASCII))[:_MAX_NAME] or "camera"

@@ -19,12 +19,13 @@ from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
 from .input_flags import Source, add_input_arguments, open_sources
 from .json_lines import json_line
-from .outputs import check_not_input, whole_file
-from .running import detections, in_order
+from .output_files import check_not_input, whole_file
+from .parallel_detection import detections, in_order
 from .summary import Summary
 from .terminal import Reporter, printable, say
 
 _DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
+_MAX_STEM = 60  # letters of up to 4 bytes, in a file name of up to 255
 
 Result = tuple[Source, Frame, Detection]
 
@@ -106,7 +107,7 @@ def _overlay_jobs(
         source, frame, _ = result
         number = next(n for n, other in enumerate(sources, 1) if other is source)
         prefix = f"{number}_{source.input.path.stem}_" if len(sources) > 1 else ""
-        stem = re.sub(r"[^\w.-]", "_", prefix + frame.name).lstrip(".-")[-60:]
+        stem = re.sub(r"[^\w.-]", "_", prefix + frame.name).lstrip(".-")[-_MAX_STEM:]
         names = (f"{stem}{f'-{n}' * (n > 1)}_overlay.png" for n in count(1))
         name = next(name for name in names if not (staging / name).exists())
         check_not_input(folder / name, overlay_inputs)
@@ -123,7 +124,7 @@ def _draw(job: tuple[Result, Path]) -> Result:
     return job[0]
 
 
-class _Recording:
+class _InputRecorder:
     """A recorder that follows the inputs, and whose failure leaves detection running."""
 
     def __init__(self, recorder: Recorder) -> None:
@@ -145,10 +146,10 @@ class _Recording:
 
 
 @contextmanager
-def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[_Recording]:
+def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[_InputRecorder]:
     recorder = Recorder(sources[0].pipeline.board, args.keep)
     recorder.start(args.record, sources[0].input.profile)
-    recording = _Recording(recorder)
+    recording = _InputRecorder(recorder)
     try:
         yield recording
     except BaseException:
@@ -156,5 +157,5 @@ def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[
         raise
     if not recording.failed:
         # An empty bag would only stand in the way of the next try.
-        outcome = recorder.stop(discard_empty=True)
-        recording.failed, recording.ending = not outcome.ok, outcome.reason
+        reply = recorder.stop(discard_empty=True)
+        recording.failed, recording.ending = not reply.ok, reply.reason

@@ -23,13 +23,15 @@ COMMANDS = {
     "calibrate": "calibrate a camera or a rig from the same inputs",
     "repair": "make a recording that was cut off open in other tools again",
 }
+_OBJECTS_PER_COLLECTION = 100_000  # far above Python's default; see main()
+_ALIKE = 0.7  # above difflib's 0.6, as all flags have their dashes in common
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Loading numba makes a great many lasting objects; searching them for cycles, over and
         # over and once more at exit, is a good part of a short run.
-        gc.set_threshold(100_000)
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -42,11 +44,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return status
     except KeyboardInterrupt:
         say("interrupted")
-        return 130
+        return 130  # as a shell reports SIGINT
     except BrokenPipeError:
         # The reader has left, as `head` does; Python would complain again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return 141  # as a shell reports SIGPIPE
     except MemoryError:
         say("error: out of memory; try --jobs 1, or smaller images")
     except OSError as error:
@@ -66,7 +68,7 @@ class _CommandParser(argparse.ArgumentParser):
         for word in unknown:
             if word.startswith("-"):
                 flag = word.partition("=")[0]
-                alike = difflib.get_close_matches(flag, self._option_string_actions, 1, 0.7)
+                alike = difflib.get_close_matches(flag, self._option_string_actions, 1, _ALIKE)
                 self.error(f"unknown flag {flag}" + "".join(f", perhaps {near}" for near in alike))
         if unknown:
             self.error(f"unexpected argument {unknown[0]}")

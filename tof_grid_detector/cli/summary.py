@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from ..detection import Detection, Status
 
 _MAX_REASONS = 50  # kept for each status; reasons may hold numbers, so there is no end to them
-_SHOWN_REASONS = 3
+_SHOWN_REASONS = 3  # for each status, so that the summary fits a screen
 
 
 class Summary:

@@ -4,8 +4,8 @@ import re
 import sys
 from collections import defaultdict
 
-_MAX_ALIKE = 3
-_MAX_KINDS = 100
+_MAX_ALIKE = 3  # a fault in every frame must not bury the other warnings
+_MAX_KINDS = 100  # beyond this all warnings count as alike, which bounds the memory
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,7 @@ import re
 _SIZE = re.compile(r"\s*(\d{1,9})\s*(?:[x×✕*,]|by)\s*(\d{1,9})\s*", re.IGNORECASE)
 _LENGTH = re.compile(r"\s*(\d+[.,]?\d*(?:e-?\d+)?|[.,]\d+)\s*(mm|cm|m|in)?\s*", re.IGNORECASE)
 _UNITS_PER_METRE = {"mm": 1000.0, "cm": 100.0, "m": 1.0, "in": 1 / 0.0254}
-_LARGEST_SQUARE_M = 1.0
+_LARGEST_SQUARE_M = 1.0  # a bare number from here up was surely meant in smaller units
 
 
 def parse_board_size(text: str) -> tuple[int, int]:

@@ -15,19 +15,26 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class RecordedCamera:
+class BagCamera:
     """`topics` are by role. `camera` is a calibration that was used in place of CameraInfo."""
 
     name: str
     profile: SensorProfile
     topics: Mapping[str, str]
     camera: Camera | None = None
+    recognised: bool = True  # as a known driver's, or from the bag's description
+    doubt: str = ""  # why the profile cannot be told from the topics' names
+
+    @property
+    def lead(self) -> str:
+        """The topic that has a message for each frame."""
+        return self.topics.get("amplitude") or self.topics["cloud"]
 
 
 @dataclass(frozen=True)
 class BagDescription:
     board: Board
-    cameras: tuple[RecordedCamera, ...]
+    cameras: tuple[BagCamera, ...]
 
     def to_metadata(self) -> dict[str, str]:
         """The entries of an MCAP metadata record named DESCRIPTION_NAME."""
@@ -50,7 +57,7 @@ class DescribedBag(Bag):
     def __init__(self, path: str | Path) -> None:
         super().__init__(path)
         self.description: BagDescription | None = None
-        cameras: dict[str, RecordedCamera] = {}
+        cameras: dict[str, BagCamera] = {}
         for entries in (entries for name, entries in self.metadata if name == DESCRIPTION_NAME):
             version = entries.get("format_version", "")
             if version.isdecimal() and int(version) > FORMAT_VERSION:
@@ -68,7 +75,7 @@ class DescribedBag(Bag):
             self.description = BagDescription(later.board, tuple(cameras.values()))
 
 
-def _camera_entry(recorded: RecordedCamera) -> dict[str, Any]:
+def _camera_entry(recorded: BagCamera) -> dict[str, Any]:
     sensor = asdict(recorded.profile)
     del sensor["topics"]
     camera = recorded.camera
@@ -86,7 +93,7 @@ def _camera_entry(recorded: RecordedCamera) -> dict[str, Any]:
     }
 
 
-def _recorded_camera(entry: Mapping[str, Any]) -> RecordedCamera:
+def _recorded_camera(entry: Mapping[str, Any]) -> BagCamera:
     # Every value is stored, so that a later change to a profile cannot change an old recording.
     sensor, calibration = entry["sensor"], entry["calibration"]
     overrides = SensorOverrides(**{f.name: sensor.get(f.name) for f in fields(SensorOverrides)})
@@ -100,4 +107,4 @@ def _recorded_camera(entry: Mapping[str, Any]) -> RecordedCamera:
     camera = calibration and Camera(
         calibration["K"], calibration["D"], model=calibration["model"], size=calibration["size"]
     )
-    return RecordedCamera(str(entry["name"]), profile, topics, camera or None)
+    return BagCamera(str(entry["name"]), profile, topics, camera or None)

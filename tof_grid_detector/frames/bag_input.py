@@ -8,12 +8,12 @@ from pathlib import Path
 
 from ..bags.metadata import METADATA_FILE
 from ..bags.reader import Bag
-from .bag_description import DescribedBag
+from .bag_description import BagCamera, DescribedBag
 from .frame import Frame
 from .input_options import CameraInput, InputOptions, Loader, Report
 from .messages.decoding import decode_frame
 from .pairing import MessageSet, Pairer
-from .topics import CameraTopics, choose_cameras
+from .topics import choose_cameras
 
 
 def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraInput]:
@@ -34,13 +34,13 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
     ]
 
 
-def _summary(camera: CameraTopics) -> str:
+def _summary(camera: BagCamera) -> str:
     sensor = camera.profile.describe() if "distance" in camera.topics else camera.profile.name
     return f"sensor {sensor} on {', '.join(camera.topics.values())}"
 
 
 def _loaders(
-    bag: Bag, camera: CameraTopics, options: InputOptions, report: Report
+    bag: Bag, camera: BagCamera, options: InputOptions, report: Report
 ) -> Iterator[Loader]:
     for warning in options.unused(bag.path, is_bag=True, is_cloud="cloud" in camera.topics):
         report(warning)
@@ -50,14 +50,14 @@ def _loaders(
         report(damage)
 
 
-def _load(sources: MessageSet, camera: CameraTopics, use_distance: bool, name: str) -> Frame:
+def _load(sources: MessageSet, camera: BagCamera, use_distance: bool, name: str) -> Frame:
     frame = decode_frame(sources, camera.profile, name)
     if not use_distance:  # a cloud brings its own
         frame = replace(frame, distance_m=None, points_m=None)
     return replace(frame, camera=camera.camera) if camera.camera else frame
 
 
-def _message_sets(bag: Bag, camera: CameraTopics, report: Report) -> Iterator[MessageSet]:
+def _message_sets(bag: Bag, camera: BagCamera, report: Report) -> Iterator[MessageSet]:
     pairer = Pairer(camera.profile.pair_tolerance_s, patience_s=math.inf)
     present = {role: topic for role, topic in camera.topics.items() if topic in bag.topics}
     pairer.absent = {"distance", "camera_info"} - present.keys()

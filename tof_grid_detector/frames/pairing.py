@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from ..common.limits import MAX_RECORD_BYTES
 from ..common.message_types import SourceMessage
 from .frame import stamp_ns
+from .sensors import SAME_EXPOSURE_S
 
 MessageSet = dict[str, SourceMessage]
 
-_MAX_WAITING = 64
-_MISSES_TO_GIVE_UP = 3
-_SAME_EXPOSURE_S = 0.008  # no camera's next frame can be nearer than a partner this near
-_ARRIVAL_TOLERANCE_S = 0.05
+_MAX_WAITING = 64  # frames; bounds the memory when one topic runs far behind another
+_MISSES_TO_GIVE_UP = 3  # frames in a row; one or two may be messages lost on the way
+_ARRIVAL_TOLERANCE_S = 0.05  # without stamps; arrival times jitter more than stamps do
+_PATIENCE_S = 0.25  # for a late partner; any longer would show as lag in a live view
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Pairer:
     bag, only the length of the queue ends a wait.
     """
 
-    def __init__(self, tolerance_s: float, patience_s: float = 0.25) -> None:
+    def __init__(self, tolerance_s: float, patience_s: float = _PATIENCE_S) -> None:
         self.absent: set[str] = set()  # roles that are known to have no publisher
         self.paired = self.unpaired = self.time_jumps = 0
         self._tolerance_s, self._patience_s = tolerance_s, patience_s + tolerance_s
@@ -127,7 +128,7 @@ class Pairer:
         if stream.misses and self._patience_s < math.inf:
             lead = self._nearest(partner, list(self._gone)[-stream.misses :])
             if lead and partner.time_s - lead.time_s < self._patience_s:
-                stream.misses = 0  # it is back, and waiting would have caught it
+                stream.misses = 0  # the topic is in time again, so frames wait for it again
         for frame in self._waiting:
             # With a wide tolerance, a partner that is too new shows that no nearer will come.
             if role not in frame.partners and (
@@ -136,7 +137,7 @@ class Pairer:
                 self._match(role, frame)
 
     def _is_loose(self, one: _Arrival, other: _Arrival) -> bool:
-        return self._tolerance(one, other) > _SAME_EXPOSURE_S
+        return self._tolerance(one, other) > SAME_EXPOSURE_S
 
     def _tolerance(self, one: _Arrival, other: _Arrival) -> float:
         if one.stamp_ns and other.stamp_ns:
@@ -155,7 +156,7 @@ class Pairer:
         partner = self._nearest(frame.lead, unused)
         if partner is None:
             return
-        if partner.ahead_of(frame.lead) < -_SAME_EXPOSURE_S and partner is unused[-1]:
+        if partner.ahead_of(frame.lead) < -SAME_EXPOSURE_S and partner is unused[-1]:
             return
         # Each topic keeps its order, so nothing more will come for the earlier frames either.
         for earlier in self._waiting:
@@ -176,14 +177,14 @@ class Pairer:
         while stream.unused[0] is not partner:
             stream.unused.popleft()
         # One that is further off may yet be the nearest for the next frame.
-        if abs(partner.ahead_of(frame.lead)) <= _SAME_EXPOSURE_S:
+        if abs(partner.ahead_of(frame.lead)) <= SAME_EXPOSURE_S:
             stream.unused.popleft()
 
     def _info_in_force(self, lead: _Arrival) -> _Arrival | None:
         """The last CameraInfo before a frame that has none of its own, or else the first after."""
         stream = self._streams["camera_info"]
         known = [info for info in (stream.last_used, *stream.unused) if info]
-        before = [info for info in known if info.time_s <= lead.time_s + _SAME_EXPOSURE_S]
+        before = [info for info in known if info.time_s <= lead.time_s + SAME_EXPOSURE_S]
         return before[-1] if before else next(iter(known), None)
 
     def _keeps_waiting(self, frame: _Waiting, now_s: float) -> bool:
@@ -224,4 +225,4 @@ class Pairer:
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
+    return f"{seconds * 1000:.3g} ms" if round(seconds, 3) < 1 else f"{seconds:.1f} s"

@@ -11,6 +11,7 @@ from ..detection.kernels.arrays import Array, Floats
 from ..detection.option import check_fields, option_field
 from ..detection.settings import DISTANCE_KIND_HELP, DISTANCE_KINDS
 
+SAME_EXPOSURE_S = 0.008  # under half a frame at 60 Hz, so stamps this near are of one frame
 _RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
 _MAX_BYTE, _MAX_WORD = 255, 65535
 _HUGE = 1e9  # beyond any real setting, so that only infinities and slips are refused
@@ -63,7 +64,7 @@ class SensorProfile:
     distance_offset_m: float = 0.0
     min_valid: float | None = None
     max_valid: float | None = None
-    pair_tolerance_s: float = 0.008  # under half a frame at 60 Hz, so never the neighbour's
+    pair_tolerance_s: float = SAME_EXPOSURE_S
 
     def overridden(self, overrides: SensorOverrides) -> "SensorProfile":
         changes = {name: value for name, value in asdict(overrides).items() if value is not None}
@@ -87,7 +88,7 @@ class SensorProfile:
             )
             valid &= (metres > 0) & (metres < math.inf)
         if raw.itemsize == 1:
-            valid &= raw != _MAX_BYTE  # where a saturated word ends up
+            valid &= raw != _MAX_BYTE  # what a saturated 16-bit word becomes in 8 bits
         metres[~valid] = np.nan
         return metres
 

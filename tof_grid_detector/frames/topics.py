@@ -4,13 +4,12 @@ import itertools
 import posixpath
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ..bags.reader import Bag
 from ..common.message_types import TYPES_BY_ROLE
 from ..common.option_error import Mention, OptionError
-from ..detection import Camera
-from .bag_description import DescribedBag
+from .bag_description import BagCamera, DescribedBag
 from .input_options import InputOptions
 from .name_words import DISTANCE_CONTENTS, split_name
 from .sensors import PROFILES, SensorProfile
@@ -21,32 +20,11 @@ _UNIT_SAMPLES = 10  # messages that are looked at for a unit, as the first may b
 _AMPLITUDE = Mention("amplitude_topic")
 
 
-@dataclass(frozen=True)
-class CameraTopics:
-    """`topics` are by role. `doubt` says why the profile cannot be told from the names."""
-
-    name: str
-    profile: SensorProfile
-    topics: Mapping[str, str]
-    recognised: bool = True
-    camera: Camera | None = None
-    doubt: str = ""
-
-    @property
-    def lead(self) -> str:
-        """The topic that has a message for each frame."""
-        return self.topics.get("amplitude") or self.topics["cloud"]
-
-
-def find_cameras(bag: DescribedBag) -> list[CameraTopics]:
+def find_cameras(bag: DescribedBag) -> list[BagCamera]:
     """The cameras that the bag describes; else known drivers' and then any others."""
     if bag.description:
-        return [
-            CameraTopics(camera.name, camera.profile, camera.topics, camera=camera.camera)
-            for camera in bag.description.cameras
-            if camera.topics.keys() & {"amplitude", "cloud"}
-        ]
-    drivers: dict[str, CameraTopics] = {}
+        return [c for c in bag.description.cameras if c.topics.keys() & {"amplitude", "cloud"}]
+    drivers: dict[str, BagCamera] = {}
     for profile in PROFILES.values():
         for camera in _driver_cameras(bag, profile):
             drivers.setdefault(camera.lead, camera)
@@ -56,7 +34,7 @@ def find_cameras(bag: DescribedBag) -> list[CameraTopics]:
 
 def choose_cameras(
     bag: DescribedBag, options: InputOptions, several: bool = False
-) -> list[CameraTopics]:
+) -> list[BagCamera]:
     """The cameras that the options ask for; one, unless `several` are welcome."""
     named = {role: _existing(bag, role, topic) for role, topic in options.topics.items()}
     cameras = find_cameras(bag)
@@ -77,8 +55,8 @@ def choose_cameras(
 
 
 def _configured(
-    bag: Bag, camera: CameraTopics, options: InputOptions, named: Mapping[str, str]
-) -> CameraTopics:
+    bag: Bag, camera: BagCamera, options: InputOptions, named: Mapping[str, str]
+) -> BagCamera:
     topics = {**camera.topics, **named}
     if not options.use_distance:
         topics.pop("distance", None)
@@ -116,7 +94,7 @@ def _base(topic: str) -> str:
     return topic.removesuffix("/compressed").removesuffix("/compressedDepth") or topic
 
 
-def _driver_cameras(bag: Bag, profile: SensorProfile) -> Iterator[CameraTopics]:
+def _driver_cameras(bag: Bag, profile: SensorProfile) -> Iterator[BagCamera]:
     prefixes = {
         _base(topic).removesuffix(name)
         for role in ("amplitude", "cloud")
@@ -129,10 +107,10 @@ def _driver_cameras(bag: Bag, profile: SensorProfile) -> Iterator[CameraTopics]:
         for role, names in profile.topics.items():
             topics |= _first(bag, role, (prefix + name for name in names))
         topics.pop("cloud" if "amplitude" in topics else "distance", None)
-        yield CameraTopics(prefix.rstrip("/") or "/", profile, topics)
+        yield BagCamera(prefix.rstrip("/") or "/", profile, topics)
 
 
-def _checked(bag: Bag, camera: CameraTopics) -> CameraTopics:
+def _checked(bag: Bag, camera: BagCamera) -> BagCamera:
     """Tell apart the drivers that use the same names."""
     prefix = camera.name.rstrip("/")
     if camera.profile.name == "azure_kinect" and any(
@@ -150,7 +128,7 @@ def _checked(bag: Bag, camera: CameraTopics) -> CameraTopics:
     return camera
 
 
-def _other_cameras(bag: Bag, known: list[CameraTopics]) -> list[CameraTopics]:
+def _other_cameras(bag: Bag, known: list[BagCamera]) -> list[BagCamera]:
     driver_folders = {
         posixpath.dirname(posixpath.join(camera.name, name))
         for camera in known
@@ -182,13 +160,13 @@ def _other_cameras(bag: Bag, known: list[CameraTopics]) -> list[CameraTopics]:
     return [_plain_camera(bag, topic, {"cloud": topic}) for topic in clouds]
 
 
-def _plain_camera(bag: Bag, name: str, lead: Mapping[str, str]) -> CameraTopics:
+def _plain_camera(bag: Bag, name: str, lead: Mapping[str, str]) -> BagCamera:
     folder = posixpath.dirname(_base(next(iter(lead.values()))))
     info = _first(bag, "camera_info", [posixpath.join(folder, "camera_info")])
-    return CameraTopics(name, PROFILES["generic"], {**lead, **info}, recognised=False)
+    return BagCamera(name, PROFILES["generic"], {**lead, **info}, recognised=False)
 
 
-def _camera_of(bag: Bag, cameras: list[CameraTopics], named: Mapping[str, str]) -> CameraTopics:
+def _camera_of(bag: Bag, cameras: list[BagCamera], named: Mapping[str, str]) -> BagCamera:
     """The camera of a topic that the user named, with the rest of its driver's topics."""
     role = "amplitude" if "amplitude" in named else "cloud"
     topic = named[role]
@@ -201,7 +179,7 @@ def _camera_of(bag: Bag, cameras: list[CameraTopics], named: Mapping[str, str]) 
     return _plain_camera(bag, posixpath.dirname(_base(topic)), {role: topic})
 
 
-def _named(bag: Bag, cameras: list[CameraTopics], name: str) -> CameraTopics:
+def _named(bag: Bag, cameras: list[BagCamera], name: str) -> BagCamera:
     for camera in cameras:
         if camera.name.strip("/") == name.strip("/"):
             return camera

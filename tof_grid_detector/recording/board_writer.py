@@ -8,7 +8,7 @@ import numpy as np
 from ..bags.writer import BagWriter
 from ..common.message_types import DETECTION, SourceMessage
 from ..detection import Board, Detection
-from ..frames.bag_description import BagDescription, RecordedCamera
+from ..frames.bag_description import BagCamera, BagDescription
 from ..frames.frame import Frame
 from ..frames.messages.building import MessageBuilder
 from ..frames.name_words import frame_number_ns
@@ -23,11 +23,11 @@ _ORDER = ("camera_info", "distance", "amplitude", "cloud")
 class BoardWriter:
     """Writes frames and their detections to a bag, with the description that re-reads them."""
 
-    def __init__(self, bag: BagWriter, board: Board, camera: RecordedCamera) -> None:
+    def __init__(self, bag: BagWriter, board: Board, camera: BagCamera) -> None:
         self.bag = bag
         self.camera = camera  # where frames come from now; its topics are learnt from them
         self._board = board
-        self._recorded: dict[str, RecordedCamera] = {}
+        self._recorded: dict[str, BagCamera] = {}
         self._last_stamp_ns = 0
         message_class(DETECTION)  # load the types now, not in the middle of a stream
 
@@ -59,7 +59,7 @@ class BoardWriter:
         return stamp_ns if stamp_ns > self._last_stamp_ns else self._last_stamp_ns + 10**9
 
 
-def _combined(earlier: RecordedCamera, now: RecordedCamera) -> RecordedCamera:
+def _combined(earlier: BagCamera, now: BagCamera) -> BagCamera:
     """One description for both. A stream that one frame lacks still belongs to the camera."""
     topics = {**now.topics, **earlier.topics}
     if (

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from ..bags.writer import MAX_UNDO, BagWriter
 from ..detection import Board, Camera, Detection
-from ..frames.bag_description import RecordedCamera
+from ..frames.bag_description import BagCamera
 from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
 from .appearance import Appearance
@@ -37,13 +37,13 @@ class Kept:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Reply:
     ok: bool
     reason: str
     kept: Kept | None = None
 
 
-_NOT_RECORDING = Outcome(False, "not recording; start a recording first")
+_NOT_RECORDING = Reply(False, "not recording; start a recording first")
 
 
 class Recorder:
@@ -130,71 +130,71 @@ class Recorder:
             self._selector.request(stamp_ns)
             return self._keep(self._selector.requested(), shared=True)
 
-    def capture(self) -> Outcome:
+    def capture(self) -> Reply:
         """Keep the board that is in view, whether or not it is still or new."""
         with self._lock:
             if not self._writer:
                 return _NOT_RECORDING
             sighting = self._selector.current()
             if sighting is None:
-                return Outcome(False, f"no board to capture: {self._last_miss}")
+                return Reply(False, f"no board to capture: {self._last_miss}")
             if sighting.in_bag:
-                return Outcome(False, "the latest board is in the bag already")
+                return Reply(False, "the latest board is in the bag already")
             try:
                 [kept] = self._keep([sighting])
             except OSError as error:
-                return Outcome(False, str(error))
-            return Outcome(True, f"captured board {kept.number} in {self.path}", kept)
+                return Reply(False, str(error))
+            return Reply(True, f"captured board {kept.number} in {self.path}", kept)
 
-    def undo(self) -> Outcome:
+    def undo(self) -> Reply:
         """Take the last board out of the bag."""
         with self._lock:
             if not self._writer:
                 return _NOT_RECORDING
             if not self._latest:
                 why = f"only the last {MAX_UNDO} can be" if self.count else "the bag is empty"
-                return Outcome(False, f"no board was removed: {why}")
+                return Reply(False, f"no board was removed: {why}")
             kept, view, _ = self._latest.pop()
             self._coverage.remove(view)
             self._selector.unmark_last()
             try:
                 self._writer.bag.remove_last()
             except OSError as error:
-                return Outcome(False, str(self._give_up(error)))
-            return Outcome(True, f"removed board {kept.number}; {self._tally(self.path)}", kept)
+                return Reply(False, str(self._give_up(error)))
+            return Reply(True, f"removed board {kept.number}; {self._tally(self.path)}", kept)
 
-    def undo_near(self, stamp_ns: int) -> Outcome:
+    def undo_near(self, stamp_ns: int) -> Reply:
         """Undo the last board, if it is our view of a moment that another camera undid."""
         with self._lock:
             if self._latest and abs(self._latest[-1][0].stamp_ns - stamp_ns) <= SAME_MOMENT_NS:
                 return self.undo()
-            return Outcome(False, "no board was removed: the last one is of another moment")
+            return Reply(False, "no board was removed: the last one is of another moment")
 
-    def stop(self, discard: bool = False, discard_empty: bool = False) -> Outcome:
+    def stop(self, discard: bool = False, discard_empty: bool = False) -> Reply:
         """Finish the bag, or delete it."""
         with self._lock:
             if not self._writer:
-                return Outcome(False, "not recording")
+                return Reply(False, "not recording")
             bag = self._writer.bag
             if discard:
                 self._writer = None
                 bag.discard()
-                return Outcome(True, f"deleted {bag.path}")
+                return Reply(True, f"deleted {bag.path}")
             try:
                 self._keep(self._selector.leftovers())
             except OSError as error:
-                return Outcome(False, str(error))
+                return Reply(False, str(error))
             self._writer, self._selector = None, Selector(self._board)
             if discard_empty and not self.count:
                 bag.discard()
-                return Outcome(True, f"no board was kept, so {bag.path} was not written")
+                return Reply(True, f"no board was kept, so {bag.path} was not written")
             try:
                 bag.close()
             except OSError as error:
-                return Outcome(
+                return Reply(
                     False, f"could not index the bag: {_cause(error)}. {self._after_fault(bag)}"
                 )
-            return Outcome(True, self._tally(bag.path))
+            return Reply(True, self._tally(bag.path))
 
     def _keep(self, sightings: Iterable[Sighting], shared: bool = False) -> list[Kept]:
         assert self._writer
@@ -226,8 +226,8 @@ class Recorder:
         return f"{self.count} {'board is' if self.count == 1 else 'boards are'} in {path}"
 
 
-def _described(profile: SensorProfile, camera: Camera | None, namespace: str) -> RecordedCamera:
-    return RecordedCamera("/" + namespace.strip("/"), profile, {}, camera)
+def _described(profile: SensorProfile, camera: Camera | None, namespace: str) -> BagCamera:
+    return BagCamera("/" + namespace.strip("/"), profile, {}, camera)
 
 
 def _new_bag(path: Path, numbered: bool) -> BagWriter:

@@ -12,12 +12,12 @@ from .detector.display import Display, Picture
 from .detector.health import Health
 from .detector.recording_control import RecordingControl
 from .detector.subscriptions import Inputs, Received
-from .shared.backlog import Backlog
-from .shared.messages import message_class
+from .shared.backlog import RESULT_DEPTH, Backlog
 from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, forward_library_log, run_node, start_thread
+from .shared.ros_names import message_class
 
-_MAX_BACKLOG = 32
+_MAX_BACKLOG = 32  # frames; bounds the memory while detection stalls
 
 
 class DetectorNode(ProgramNode):
@@ -29,7 +29,9 @@ class DetectorNode(ProgramNode):
         self._parameter_set = Parameters(self, DETECTOR_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = configuration = Configuration.from_values(values)
-        self._detections = self.create_publisher(message_class(DETECTION), "grid/detection", 100)
+        self._detections = self.create_publisher(
+            message_class(DETECTION), "grid/detection", RESULT_DEPTH
+        )
         configuration.pipeline.warm_up()
 
         self._facts: dict[str, object] = {}

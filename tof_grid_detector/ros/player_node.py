@@ -9,10 +9,11 @@ from ..common.message_types import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE
 from ..detection.option import Option
 from ..frames.bag_description import DescribedBag
 from ..frames.topics import find_cameras
-from .shared.messages import checked_topic, message_class
-from .shared.pacing import PACING_PARAMETERS, QUEUE_DEPTH, Feeder
+from .shared.backlog import IMAGE_DEPTH
+from .shared.pacing import PACING_PARAMETERS, Pacer
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
+from .shared.ros_names import checked_topic, message_class
 
 PLAYER_PARAMETERS = (
     Option("bag", "", "the ROS 1 or ROS 2 bag to play"),
@@ -20,7 +21,7 @@ PLAYER_PARAMETERS = (
     Option("loop", False, "start again at the end"),
     *PACING_PARAMETERS,
 )
-_BETWEEN_LOOPS_S = 0.1
+_BETWEEN_LOOPS_S = 0.1  # about a frame, so that a bag of one frame does not spin
 _MAX_CATCH_UP_S = 0.1  # a rush after a longer stall would overload the subscriber
 
 
@@ -31,7 +32,7 @@ class PlayerNode(ProgramNode):
         if not values["bag"]:
             raise ValueError("set the parameter bag to the recording to play")
         self._bag = DescribedBag(os.path.expanduser(values["bag"]))
-        self._feeder = Feeder(self, values["wait_for_subscriber"], values["lockstep_topic"])
+        self._pacer = Pacer(self, values["wait_for_subscriber"], values["lockstep_topic"])
         self._outputs = self._advertise()
         self._images = [t for t in self._outputs if self._bag.topics[t].type_name != CAMERA_INFO]
         if not self._images:
@@ -41,7 +42,7 @@ class PlayerNode(ProgramNode):
             )
 
     def run(self) -> None:
-        self._feeder.wait_for_start(self._outputs[topic] for topic in self._images)
+        self._pacer.wait_for_start(self._outputs[topic] for topic in self._images)
         if self.done:
             return
         self.get_logger().info(f"playing {self._values['bag']}")
@@ -49,9 +50,9 @@ class PlayerNode(ProgramNode):
         for damage in self._bag.damage:
             self.get_logger().warning(damage)
         while self._values["loop"] and not self.done:
-            self._feeder.sleep_until(time.monotonic() + _BETWEEN_LOOPS_S)
+            self._pacer.sleep_until(time.monotonic() + _BETWEEN_LOOPS_S)
             count += self._play()
-        self._feeder.finish(self._outputs.values())
+        self._pacer.finish(self._outputs.values())
         self.get_logger().info(f"played {count} messages")
 
     def close(self) -> None:
@@ -67,7 +68,7 @@ class PlayerNode(ProgramNode):
                     self.get_logger().warning(f"leaving out {name}: ROS 2 forbids that name")
                     continue
                 kind = message_class(topic.type_name)
-                outputs[name] = self.create_publisher(kind, name, QUEUE_DEPTH)
+                outputs[name] = self.create_publisher(kind, name, IMAGE_DEPTH)
         return outputs
 
     def _lead_topic(self) -> str | None:
@@ -84,9 +85,9 @@ class PlayerNode(ProgramNode):
         for message in self._bag.messages(list(self._outputs)):
             due_s += (message.time_ns - (last_ns or message.time_ns)) / 1e9 / self._values["rate"]
             last_ns = message.time_ns
-            self._feeder.sleep_until(due_s)
+            self._pacer.sleep_until(due_s)
             if message.topic == lead:
-                self._feeder.wait_for_turn()
+                self._pacer.wait_for_turn()
                 due_s = max(due_s, time.monotonic() - _MAX_CATCH_UP_S)
             if self.done:
                 break

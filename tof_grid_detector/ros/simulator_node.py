@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from ..detection import Board
 from ..detection.option import Option
 from ..simulation import Scene, Sensor, Tour, capture, rig, rig_scenes, sr4000
+from .shared.backlog import IMAGE_DEPTH
 from .shared.board_parameters import BOARD_PARAMETERS, board_from
 from .shared.driver_messages import driver_messages
-from .shared.pacing import PACING_PARAMETERS, QUEUE_DEPTH, Feeder
+from .shared.pacing import PACING_PARAMETERS, Pacer
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, forward_library_log, run_node
 
@@ -25,7 +26,7 @@ SIMULATOR_PARAMETERS = (
     Option("rig.index", 0, "which of them this is, from 0", limits=(0, 7)),
     *PACING_PARAMETERS,
 )
-_RIG_POSES = 40
+_RIG_POSES = 40  # held for a second each, and then repeated
 
 
 class SimulatorNode(ProgramNode):
@@ -38,33 +39,33 @@ class SimulatorNode(ProgramNode):
         sensors = rig([Sensor(sr4000())] * values["rig.cameras"])
         self._sensor = sensors[values["rig.index"]]
         self._scene_at = _scenes(board_from(values), sensors, values["seed"])
-        self._feeder = Feeder(self, values["wait_for_subscriber"], values["lockstep_topic"])
+        self._pacer = Pacer(self, values["wait_for_subscriber"], values["lockstep_topic"])
         first = driver_messages(capture(self._scene_at(0), self._sensor, 0), False)
         self._outputs = {
-            topic: self.create_publisher(type(message), topic, QUEUE_DEPTH)
+            topic: self.create_publisher(type(message), topic, IMAGE_DEPTH)
             for topic, message in first.items()
         }
 
     def run(self) -> None:
         values = self._values
-        self._feeder.wait_for_start(o for t, o in self._outputs.items() if t != "camera_info")
+        self._pacer.wait_for_start(o for t, o in self._outputs.items() if t != "camera_info")
         self.get_logger().info(f"publishing a simulated SR4000 in {self.get_namespace()}")
         ticks = self._shared_ticks() if values["rig.cameras"] > 1 else self._own_ticks()
         for tick, stamp_ns in itertools.islice(ticks, values["frames"] or None):
             seed = values["seed"] + tick * values["rig.cameras"] + values["rig.index"]
             shot = capture(self._scene_at(tick / values["rate_hz"]), self._sensor, seed)
-            self._feeder.wait_for_turn()
+            self._pacer.wait_for_turn()
             if self.done:
                 return
             for topic, message in driver_messages(shot, values["calibrated"], stamp_ns).items():
                 self._outputs[topic].publish(message)
-        self._feeder.finish(self._outputs.values())
+        self._pacer.finish(self._outputs.values())
 
     def _own_ticks(self) -> Iterator[tuple[int, int]]:
         """Every frame in turn, so that a slow machine gives the same run, only later."""
         start_ns, period_s, due_s = time.time_ns(), 1 / self._values["rate_hz"], time.monotonic()
         for tick in itertools.count():
-            self._feeder.sleep_until(due_s)
+            self._pacer.sleep_until(due_s)
             due_s = max(due_s + period_s, time.monotonic())
             yield tick, start_ns + round(tick * period_s * 1e9)
 
@@ -73,7 +74,7 @@ class SimulatorNode(ProgramNode):
         period_ns = round(1e9 / self._values["rate_hz"])
         while True:
             tick, past_ns = divmod(time.time_ns(), period_ns)
-            self._feeder.sleep_until(time.monotonic() + (period_ns - past_ns) / 1e9)
+            self._pacer.sleep_until(time.monotonic() + (period_ns - past_ns) / 1e9)
             yield tick + 1, (tick + 1) * period_ns
 
 

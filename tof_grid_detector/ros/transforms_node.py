@@ -11,9 +11,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from ..calibration.rig.rig_file import load_rig
 from ..common.message_types import DETECTION
 from ..detection.option import Option
-from .shared.messages import message_class, tf_frame
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
+from .shared.ros_names import message_class, tf_frame
 
 TRANSFORMS_PARAMETERS = (
     Option("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),
@@ -23,7 +23,7 @@ TRANSFORMS_PARAMETERS = (
 )
 _UPRIGHT_IN_OPTICAL = (0.5, -0.5, 0.5, 0.5)  # x forward and z up, seen from z forward and y down
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
-_SPACING_M = 0.8
+_SPACING_M = 0.8  # wider than a camera's panel of markers, so that they do not overlap
 
 
 class TransformsNode(ProgramNode):

@@ -20,7 +20,7 @@ from std_msgs.msg import String
 
 from tof_grid_detector.frames.messages.building import MessageBuilder
 from tof_grid_detector.ros.shared.driver_messages import driver_messages
-from tof_grid_detector.ros.shared.messages import message_class
+from tof_grid_detector.ros.shared.ros_names import message_class
 from tof_grid_detector.simulation import lens
 
 pytestmark = pytest.mark.ros

@@ -14,6 +14,7 @@ from ..messages.camera_info import is_uncalibrated, make_camera
 # Keys are compared in lower case and without punctuation: cameraMatrix is camera_matrix.
 _MATRIX_KEYS = ("cameramatrix", "k", "intrinsicmatrix", "intrinsics", "intrinsic", "mtx")
 _DISTORTION_KEYS = ("d", "dist", "distcoeffs", "distcoeff", "distortion", "distortioncoefficients")
+_MAX_NUMBERS = 32  # a lens model has at most 14; YAML's aliases could make a list endless
 
 
 def load_camera(path: str | Path) -> Camera:
@@ -31,7 +32,7 @@ def _camera(content: Any) -> Camera:
     if matrix_key is None:
         raise ValueError("it has no camera_matrix; give a ROS or OpenCV calibration in YAML")
     matrix = _numbers(values[matrix_key], "camera_matrix")
-    # The last is the full name. Taking a missing entry for no distortion would hide a misspelling.
+    # The fullest name wins. A missing entry is an error, as it may only be misspelt.
     distortion_key = next((key for key in reversed(_DISTORTION_KEYS) if key in values), None)
     if distortion_key is None:
         raise ValueError("it has no distortion_coefficients; write zeros if there is no distortion")
@@ -62,7 +63,7 @@ def _numbers(entry: Any, name: str) -> Floats:
     rows = cols = None
     if isinstance(entry, dict):
         entry, rows, cols = entry.get("data"), entry.get("rows"), entry.get("cols")
-    if not isinstance(entry, list) or len(entry) > 32:
+    if not isinstance(entry, list) or len(entry) > _MAX_NUMBERS:
         raise ValueError(f"{name} must be a short list of numbers, or hold one as `data`")
     cells = [cell for row in entry for cell in (row if isinstance(row, list) else [row])]
     if cells and isinstance(rows, int) and isinstance(cols, int) and len(cells) != rows * cols:

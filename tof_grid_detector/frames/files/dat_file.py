@@ -1,6 +1,7 @@
 """Mesa's text export of one SR4000 frame."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,8 +47,8 @@ def parse_dat(text: str, name: str = "") -> Frame:
     frame = Frame(amplitude=amplitude, stamp_ns=_stamp_ns(blocks), name=name)
     notes: list[str] = []
     with noting(notes, "the export", "distance"):
-        return with_points(frame, np.stack([-x, -y, z], axis=-1))
-    return Frame(amplitude=amplitude, stamp_ns=frame.stamp_ns, name=name, notes=tuple(notes))
+        frame = with_points(frame, np.stack([-x, -y, z], axis=-1))  # Mesa's X is left, its Y up
+    return replace(frame, notes=tuple(notes))
 
 
 def _blocks(text: str) -> list[tuple[str, Lines]]:

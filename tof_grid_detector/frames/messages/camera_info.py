@@ -9,6 +9,7 @@ from ...detection.kernels.arrays import Floats
 
 # What the swissranger driver publishes when its calibration file fails to load.
 _MADE_UP_MATRIX = [149.0, 0.0, 88.0, 0.0, 149.0, 72.0, 0.0, 0.0, 1.0]
+_MAX_OFF_CENTRE = 0.2  # of a side; a calibration for half the size is off by 0.25
 _MODEL_ALIASES = {"fisheye": "equidistant", "brown conrady": "plumb_bob", "radtan": "plumb_bob"}
 
 
@@ -59,7 +60,7 @@ def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
         return f"is for {camera.size[0]}x{camera.size[1]} images, but these are {width}x{height}"
     # With no size stated, a principal point far from the middle gives another size away.
     x, y = camera.K[:2, 2]
-    if abs(x / width - 0.5) < 0.2 and abs(y / height - 0.5) < 0.2:
+    if abs(x / width - 0.5) < _MAX_OFF_CENTRE and abs(y / height - 0.5) < _MAX_OFF_CENTRE:
         return None
     return (
         f"states no image size and has its centre at ({x:.0f}, {y:.0f}), so it is not for these "

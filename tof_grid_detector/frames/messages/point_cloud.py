@@ -10,6 +10,7 @@ from .raw_image import message_bytes, to_grey
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _AMPLITUDE_FIELDS = ("intensity", "amplitude", "intensities", "ir", "gray", "grey", "i")
+_MIN_SHARE_AHEAD = 0.75  # of points with z > 0: all in an optical frame, about half if z is up
 _COLOUR_FIELDS = ("rgb", "rgba")
 
 
@@ -66,7 +67,7 @@ def clean_points(points_m: Floats) -> tuple[Floats, Floats]:
         distance_m = np.sqrt(np.einsum("ijk,ijk->ij", points_m, points_m))
         present = np.isfinite(distance_m) & (distance_m > 0)
         valid = present & (points_m[..., 2] > 0)
-    if 4 * np.count_nonzero(valid) < 3 * np.count_nonzero(present):
+    if np.count_nonzero(valid) < _MIN_SHARE_AHEAD * np.count_nonzero(present):
         raise ValueError("the points are not in an optical frame (x right, y down, z forward)")
     distance_m[~valid] = np.nan
     return np.where(valid[..., None], points_m, np.float32("nan")), distance_m

@@ -13,6 +13,7 @@ _TYPED = re.compile(r"(8U|8S|16U|16S|32U|32S|32F|64F)C([134]?)")
 _NAMED = re.compile(r"(mono|rgba?|bgra?|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)")
 # Which of a pixel's two bytes is the luma.
 _PACKED_YUV = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}
+_MAX_ALIGNMENT = 64  # bytes; padding to this cannot double a row that is at least as long
 _PLANAR_YUV = ("nv12", "nv21", "nv24")
 # OpenCV names a mosaic by its second row, ROS by its first.
 _BAYER = {
@@ -91,8 +92,8 @@ def _check_step(data: Array, step: int, row_bytes: int, height: int, what: str) 
             f"the data has {data.size} bytes, but {what} with step {step} takes {step * height}; "
             f"{cure}"
         )
-    # Alignment never doubles a long row, and a wider type does: there the rest holds picture.
-    if row_bytes >= 64 and step in (2 * row_bytes, 3 * row_bytes, 4 * row_bytes):
+    # A step of several rows with picture in its padding: the encoding names too narrow a type.
+    if row_bytes >= _MAX_ALIGNMENT and step in (2 * row_bytes, 3 * row_bytes, 4 * row_bytes):
         rest = data[: step * (height - 1)].reshape(-1, step)[:, row_bytes:]
         if rest.size and rest.min() != rest.max():
             raise ValueError(

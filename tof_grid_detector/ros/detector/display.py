@@ -16,13 +16,13 @@ from ...frames.frame import Frame
 from ...frames.messages.building import MessageBuilder
 from ...recording.coverage import Progress
 from ..shared.backlog import Backlog
-from ..shared.messages import message_class, tf_frame
 from ..shared.process import start_thread
+from ..shared.ros_names import message_class, tf_frame
 from .markers import marker_array
 
 # Drawing holds the GIL, so it rests for this many times as long as it has worked.
 _REST = 3
-_LONGEST_REST_S = 0.1
+_LONGEST_REST_S = 0.1  # so that one slow picture does not freeze the view
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,15 +13,16 @@ from rclpy.node import Node
 
 from ...detection import Detection, Status
 
-_WINDOW_S = 3.0
-_REPEAT_S = 15.0
-_SUMMARY_S = 30.0
+_MAX_RESULTS = 1000  # fills the window at over 300 frames a second
+_WINDOW_S = 3.0  # figures and passing problems cover this: a few reports, so none flickers
+_REPEAT_S = 15.0  # a lasting problem is logged again, without flooding the log
+_SUMMARY_S = 30.0  # between lines that show the node is alive while nothing changes
 # Misses that moving the board will not mend.
 _WRONG_BOARD = (Status.BLANK_SURFACE, Status.OTHER_SIZE)
 
 
 @dataclass(frozen=True)
-class _Result:
+class _FrameResult:
     time_s: float
     latency_s: float
     status: Status
@@ -36,7 +37,7 @@ class Health:
         self._node, self._logger = node, node.get_logger()
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._lock = threading.Lock()
-        self._results: deque[_Result] = deque(maxlen=1000)
+        self._results: deque[_FrameResult] = deque(maxlen=_MAX_RESULTS)
         self._notes: dict[str, tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
         self._dropped = 0
@@ -48,7 +49,7 @@ class Health:
             self.frames += 1
             self.boards += detection.found
             self._results.append(
-                _Result(now_s, now_s - arrived_s, detection.status, detection.reason)
+                _FrameResult(now_s, now_s - arrived_s, detection.status, detection.reason)
             )
 
     def note(self, problem: str) -> None:
@@ -75,33 +76,27 @@ class Health:
         usual = _usual(recent)
         if usual and usual.status in _WRONG_BOARD:
             warnings.append(usual.reason)
-        outcome = _outcome(usual)
+        headline = _headline(usual)
         figures = _figures(recent)
         self._log_problems(errors, warnings)
         if usual:
-            self._log_summary(usual.status, outcome, figures)
+            self._log_summary(usual.status, headline, figures)
+        totals: dict[str, object] = {"frames": self.frames, "boards": self.boards}
+        totals |= {"dropped_frames": self._dropped, "bad_frames": self.bad}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if errors else level,
             name=f"{self._node.get_fully_qualified_name()}: detection",
             hardware_id=self._node.get_namespace(),
-            message="; ".join([*errors, *warnings]) or outcome,
+            message="; ".join([*errors, *warnings]) or headline,
             values=[
                 KeyValue(key=key, value=str(value))
-                for key, value in (self._totals() | figures | dict(facts)).items()
+                for key, value in (totals | figures | dict(facts)).items()
             ],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
-
-    def _totals(self) -> dict[str, object]:
-        return {
-            "frames": self.frames,
-            "boards": self.boards,
-            "dropped_frames": self._dropped,
-            "bad_frames": self.bad,
-        }
 
     def _log_problems(self, errors: Sequence[str], warnings: Sequence[str]) -> None:
         now_s = time.monotonic()
@@ -115,12 +110,12 @@ class Health:
                 else:
                     self._logger.warning(problem)
 
-    def _log_summary(self, status: Status, outcome: str, figures: Mapping[str, object]) -> None:
+    def _log_summary(self, status: Status, headline: str, figures: Mapping[str, object]) -> None:
         now_s, (last_s, last_status) = time.monotonic(), self._summary
         if now_s - last_s >= (_SUMMARY_S if status is last_status else _WINDOW_S):
             self._summary = (now_s, status)
             self._logger.info(
-                f"{outcome} ({figures['rate_hz']} Hz, latency {figures['latency_ms']} ms, "
+                f"{headline} ({figures['rate_hz']} Hz, latency {figures['latency_ms']} ms, "
                 f"{self.boards} boards in {self.frames} frames, {self._dropped} dropped)"
             )
 
@@ -130,19 +125,19 @@ def _kind(problem: str) -> str:
     return re.sub(r"\b[\d.]+", "", problem)
 
 
-def _usual(recent: Sequence[_Result]) -> _Result | None:
+def _usual(recent: Sequence[_FrameResult]) -> _FrameResult | None:
     """The latest result of the commonest kind."""
     counts = Counter(result.status for result in recent)
     return max(reversed(recent), key=lambda result: counts[result.status], default=None)
 
 
-def _outcome(usual: _Result | None) -> str:
+def _headline(usual: _FrameResult | None) -> str:
     if usual is None:
         return "waiting for frames"
     return "board in view" if usual.status is Status.FOUND else f"no board: {usual.reason}"
 
 
-def _figures(recent: Sequence[_Result]) -> dict[str, object]:
+def _figures(recent: Sequence[_FrameResult]) -> dict[str, object]:
     span_s = recent[-1].time_s - recent[0].time_s if recent else 0.0
     latencies_ms = [1000 * result.latency_s for result in recent] or [0.0]
     return {

@@ -27,8 +27,11 @@ _NAMESPACES = (
 )
 _PANEL_M = 0.5  # how far in front of the camera the image's coverage is drawn
 _GUESSED_FOCAL_WIDTHS = 1.43  # an SR4000's standard lens
-_GUESSED_RANGE_M = 1.0
-_TEXT_M = 0.025
+_GUESSED_RANGE_M = 1.0  # without distance; a usual place for a board
+_LINE_M = 0.002  # thin, so that many outlines can be told apart
+_BAR_MARGIN = 0.05  # of a bar's place, at each end, to keep the bars apart
+_LINE_LETTERS = 36  # longer lines would reach far beyond the panel
+_TEXT_M = 0.025  # the height of a letter on the panel
 # Markers go by themselves when the camera or the node stops.
 _LIFETIME = Duration(sec=3)
 
@@ -72,7 +75,7 @@ def _view(frame: Frame, detection: Detection, progress: Progress | None) -> Iter
     """The camera's field of view, and above it the outcome."""
     rim = _on_panel(frame, [(0, 0), (1, 0), (1, 1), (0, 1)])
     edges = np.stack([np.zeros_like(rim), rim], axis=1).reshape(-1, 3)
-    yield _marker("view", Marker.LINE_LIST, np.vstack([_loop(rim), edges]), 0.002, _GREY)
+    yield _marker("view", Marker.LINE_LIST, np.vstack([_loop(rim), edges]), _LINE_M, _GREY)
     if not detection.found:
         words = detection.reason
     else:
@@ -96,14 +99,15 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
             else _lifted(frame, view.outline_px, _PANEL_M)
             for view in progress.views
         ]
-        yield _marker("kept", Marker.LINE_LIST, np.vstack([*map(_loop, outlines)]), 0.002, _BLUE)
+        yield _marker("kept", Marker.LINE_LIST, np.vstack([*map(_loop, outlines)]), _LINE_M, _BLUE)
     left, right = _on_panel(frame, [(0, 1), (1, 1)])
     bars = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
     step, down = (right - left) / len(bars), np.array([0, _TEXT_M, 0])
     filled, empty = [], []
     for place, (name, share) in enumerate(bars.items()):
-        start = left + (place + 0.05) * step + down
-        middle, end = start + 0.9 * share * step, start + 0.9 * step
+        start = left + (place + _BAR_MARGIN) * step + down
+        length = (1 - 2 * _BAR_MARGIN) * step
+        middle, end = start + share * length, start + length
         filled += [start, middle] if share > 0 else []
         empty += [middle, end] if share < 1 else []
         yield _text(f"bar_{name}", name, (start + end) / 2, 1, _WHITE)
@@ -156,11 +160,12 @@ def _marker(namespace: str, kind: int, points: ArrayLike, size_m: float, colour:
 
 def _text(namespace: str, words: str, anchor: Floats, side: int, colour: Colour) -> Marker:
     """Words above (`side` -1) or below (1) a point."""
-    lines = textwrap.wrap(words, 36)
+    lines = textwrap.wrap(words, _LINE_LETTERS)
     marker = _marker(namespace, Marker.TEXT_VIEW_FACING, [], _TEXT_M, colour)
     # RViz 2 draws a space about a metre wide, whatever the size of the text.
     marker.text = "\n".join(lines).replace(" ", "_")
     x, y, z = anchor.tolist()
+    # RViz centres text, so move it by half its lines, with their spacing, and a small gap.
     marker.pose.position = Point(x=x, y=y + side * _TEXT_M * (0.65 * len(lines) + 0.3), z=z)
     return marker
 

@@ -11,12 +11,13 @@ from std_srvs.srv import SetBool, Trigger
 from ...detection import Board, Detection
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
-from ...recording.recorder import Kept, Outcome, Recorder
+from ...recording.recorder import Kept, Recorder, Reply
 from .configuration import Configuration
 from .rig_link import RigLink
 
-_CLOCKS_APART_S = 5.0
-_CURRENT_S = 10.0
+_CLOCKS_APART_S = 5.0  # more than the lag of detection and the network explains
+_CURRENT_S = 10.0  # with no frame for this long, the camera counts as stopped
+_LOG_EVERY_S = 1.0  # when every board is kept, a line for each would flood the log
 
 
 class RecordingControl:
@@ -82,13 +83,13 @@ class RecordingControl:
         self.stop()
         self._recorder, self._board, self._path, self.fault = recorder, board, path, ""
 
-    def stop(self) -> Outcome:
-        was_active, outcome = self.active, self._recorder.stop()
-        if outcome.ok:
-            self._logger.info(f"recording finished: {outcome.reason}")
+    def stop(self) -> Reply:
+        was_active, reply = self.active, self._recorder.stop()
+        if reply.ok:
+            self._logger.info(f"recording finished: {reply.reason}")
         elif was_active:
-            self._logger.error(outcome.reason)
-        return outcome
+            self._logger.error(reply.reason)
+        return reply
 
     def offer(self, frame: Frame, detection: Detection, board: Board) -> None:
         self._latest_stamp_ns, self._latest_s = frame.stamp_ns, time.monotonic()
@@ -107,7 +108,7 @@ class RecordingControl:
     def _announce(self, kept: Kept) -> None:
         if self._rig and not kept.shared:
             self._rig.request("keep", kept.stamp_ns)
-        if self._recorder.keep == "all" and time.monotonic() < self._logged_s + 1:
+        if self._recorder.keep == "all" and time.monotonic() < self._logged_s + _LOG_EVERY_S:
             return
         self._logged_s = time.monotonic()
         whose = " for another camera" if kept.shared else ""
@@ -116,8 +117,8 @@ class RecordingControl:
     def _follow_peer(self, verb: str, stamp_ns: int) -> None:
         gap_s = abs(stamp_ns - self._latest_stamp_ns) / 1e9
         if verb == "undo":
-            if (outcome := self._recorder.undo_near(stamp_ns)).ok:
-                self._logger.info(f"as another camera did, {outcome.reason}")
+            if (reply := self._recorder.undo_near(stamp_ns)).ok:
+                self._logger.info(f"as another camera did, {reply.reason}")
             return
         if self._is_current() and gap_s > _CLOCKS_APART_S + time.monotonic() - self._latest_s:
             self._note(
@@ -129,42 +130,42 @@ class RecordingControl:
     def _is_current(self) -> bool:
         return time.monotonic() - self._latest_s < _CURRENT_S
 
-    def _service(self, answer: Callable[[Any], Outcome]) -> Callable[[Any, Any], Any]:
+    def _service(self, answer: Callable[[Any], Reply]) -> Callable[[Any, Any], Any]:
         def respond(request: Any, response: Any) -> Any:
-            was_active, outcome = self.active, answer(request)
-            if was_active and not self.active and not outcome.ok:
-                self.fault = outcome.reason
-            response.success, response.message = outcome.ok, outcome.reason
+            was_active, reply = self.active, answer(request)
+            if was_active and not self.active and not reply.ok:
+                self.fault = reply.reason
+            response.success, response.message = reply.ok, reply.reason
             return response
 
         return respond
 
-    def _switch(self, request: SetBool.Request) -> Outcome:
+    def _switch(self, request: SetBool.Request) -> Reply:
         if not request.data:
             self.fault = ""
             return self.stop()
         if self.active:
-            return Outcome(True, f"already recording to {self._recorder.path}")
+            return Reply(True, f"already recording to {self._recorder.path}")
         if not self._path:
-            return Outcome(False, "there is nowhere to record to; set the parameter record.path")
+            return Reply(False, "there is nowhere to record to; set the parameter record.path")
         try:
             self.record_to(self._path, self.configuration)
         except (ValueError, OSError) as error:
-            return Outcome(False, str(error))
-        return Outcome(True, f"recording to {self._recorder.path}")
+            return Reply(False, str(error))
+        return Reply(True, f"recording to {self._recorder.path}")
 
-    def _capture(self, _: Trigger.Request) -> Outcome:
+    def _capture(self, _: Trigger.Request) -> Reply:
         if self.active and not self._is_current():
-            return Outcome(False, "no board to capture: no frames are coming from the camera")
-        outcome = self._recorder.capture()
-        if outcome.kept:
-            self._announce(outcome.kept)
-        return outcome
+            return Reply(False, "no board to capture: no frames are coming from the camera")
+        reply = self._recorder.capture()
+        if reply.kept:
+            self._announce(reply.kept)
+        return reply
 
-    def _undo(self, _: Trigger.Request) -> Outcome:
-        outcome = self._recorder.undo()
-        if outcome.kept:
-            self._logger.info(outcome.reason)
+    def _undo(self, _: Trigger.Request) -> Reply:
+        reply = self._recorder.undo()
+        if reply.kept:
+            self._logger.info(reply.reason)
             if self._rig:
-                self._rig.request("undo", outcome.kept.stamp_ns)
-        return outcome
+                self._rig.request("undo", reply.kept.stamp_ns)
+        return reply

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from ..shared.messages import checked_topic
+from ..shared.backlog import RESULT_DEPTH
+from ..shared.ros_names import checked_topic
 
 _REQUEST = re.compile(r"(keep|undo) (-?\d{1,19}) (\S+)")
-_DEPTH = 100
 
 
 class RigLink:
@@ -19,8 +19,10 @@ class RigLink:
     def __init__(self, node: Node, topic: str, on_request: Callable[[str, int], None]) -> None:
         self._node, self._on_request = node, on_request
         self._sender = uuid.uuid4().hex  # nodes on different hosts may have the same name
-        self._publisher = node.create_publisher(String, checked_topic(topic, "rig.topic"), _DEPTH)
-        node.create_subscription(String, topic, self._receive, _DEPTH)
+        self._publisher = node.create_publisher(
+            String, checked_topic(topic, "rig.topic"), RESULT_DEPTH
+        )
+        node.create_subscription(String, topic, self._receive, RESULT_DEPTH)
 
     @property
     def peers(self) -> int:

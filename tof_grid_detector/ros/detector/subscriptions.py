@@ -17,8 +17,9 @@ from rclpy.qos import (
 from ...common.message_types import CLOUD, COMPRESSED, IMAGE, TYPES_BY_ROLE, SourceMessage
 from ...frames.pairing import MessageSet, Pairer
 from ...frames.sensors import SensorProfile
-from ..shared.messages import message_class
-from ..shared.process import ProgramNode
+from ..shared.backlog import IMAGE_DEPTH
+from ..shared.process import POLL_S, ProgramNode
+from ..shared.ros_names import message_class
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -28,11 +29,10 @@ except ImportError:  # Humble
 _TYPES = TYPES_BY_ROLE | {
     "amplitude": (IMAGE, COMPRESSED, CLOUD)
 }  # a cloud has no input of its own
-_DEPTH = 20  # sensor-data QoS has 5, which a stall of 0.1 s overruns at an SR4000's top rate
 _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
-_LOSSES_TO_GO_RELIABLE = 5
-_SILENT_S = 3.0
-_SUGGESTIONS = 4
+_LOSSES_TO_GO_RELIABLE = 5  # so that a stray loss does not change the QoS
+_SILENT_S = 3.0  # a gap that even a camera at 1 Hz does not leave
+_SUGGESTIONS = 4  # topics, to keep the message to a line or two
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Inputs:
             topic = node.resolve_topic_name(role)
             self._inputs[role] = _Input(role, topic, _likely_type(role, topic))
         self.follow_publishers()
-        node.every(0.1, lambda: self._deliver(self.pairer.expire(time.monotonic())))
+        node.every(POLL_S, lambda: self._deliver(self.pairer.expire(time.monotonic())))
 
     @property
     def topics(self) -> list[str]:
@@ -135,7 +135,7 @@ class Inputs:
         offered = {offer.reliability for offer in offers} == {ReliabilityPolicy.RELIABLE}
         reliable = self._reliable or (needed and offered)
         return QoSProfile(
-            depth=_DEPTH,
+            depth=IMAGE_DEPTH,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=_LATCHED if latched else DurabilityPolicy.VOLATILE,
         )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...calibration.report.output_folder import CAMERA, RANGE_CORRECTION, RIG
 from ...calibration.rig.rig_file import load_rig
 from ...common.text_files import read_yaml
 from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire
@@ -13,7 +14,7 @@ from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_n
 _VERSION = 1
 _OPTIONS = tuple(option.name for option in CAMERA_OPTIONS if option.name != "record")
 _CAMERA_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
-_CALIBRATED = {"camera": "camera.yaml", "range_correction": "range_correction.yaml"}
+_CALIBRATED = {"camera": CAMERA, "range_correction": RANGE_CORRECTION}
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def plan_rig(path: str, local: str = "", record: str = "", calibration: str = ""
     transforms = {"side_by_side": ",".join(frames.values())}
     if calibration:
         rig_file = absolute(calibration)
-        rig_file = os.path.join(rig_file, "rig.yaml") if os.path.isdir(rig_file) else rig_file
+        rig_file = os.path.join(rig_file, RIG) if os.path.isdir(rig_file) else rig_file
         frames, transforms = _apply_calibration(rig_file, options), {"rig_file": rig_file}
     cameras = {}
     for camera, given in options.items():

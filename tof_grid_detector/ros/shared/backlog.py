@@ -11,7 +11,10 @@ Item = TypeVar("Item")
 
 # This many may always wait, so that a player that keeps in step with us loses none.
 ALWAYS_WAITING = 2
-_CATCH_UP_S = 0.2
+IMAGE_DEPTH = 20  # sensor-data QoS has 5, which a stall of 0.1 s overruns at an SR4000's top rate
+RESULT_DEPTH = 100  # of ROS queues whose messages are small, and must not be lost in a stall
+_CATCH_UP_S = 0.2  # the most lag that is worked off rather than skipped
+_PACE_ITEMS = 15  # the pace is their median, which a few slow ones do not move
 
 
 class Backlog(Generic[Item]):
@@ -23,8 +26,8 @@ class Backlog(Generic[Item]):
     def __init__(self, capacity: int, clock: Callable[[], float] = time.monotonic) -> None:
         self.dropped = 0
         self._items: deque[Item] = deque(maxlen=capacity)
-        # The zeros outvote a first item or two that are slow because code is being loaded.
-        self._durations_s: deque[float] = deque([0.0] * 3, maxlen=15)
+        # Starting with zeros keeps the median low if the first items are slow, as code loads.
+        self._durations_s: deque[float] = deque([0.0] * 3, maxlen=_PACE_ITEMS)
         self._changed = threading.Condition()
         self._clock, self._closed = clock, False
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...frames.messages.building import MessageBuilder
 from ...simulation import Shot, driver_words
-from .messages import message_class
+from .ros_names import message_class
 
 _CLOUD_FIELDS = ("x", "y", "z", "intensity", "confidence")
 

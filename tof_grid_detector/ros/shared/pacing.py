@@ -8,21 +8,20 @@ from rclpy.duration import Duration
 
 from ...common.message_types import DETECTION
 from ...detection.option import Option
-from .backlog import ALWAYS_WAITING
-from .messages import checked_topic, message_class
-from .process import ProgramNode
+from .backlog import ALWAYS_WAITING, RESULT_DEPTH
+from .process import POLL_S, ProgramNode
+from .ros_names import checked_topic, message_class
 
 PACING_PARAMETERS = (
     Option("wait_for_subscriber", True, "publish nothing until someone subscribes to an image"),
     Option("lockstep_topic", "", "a detector's grid/detection, to wait for; empty to run freely"),
 )
-QUEUE_DEPTH = 20
-_SETTLE_S = 0.5
-_ANSWER_S = 5.0  # a bad frame gets no answer
-_REMINDER_S = 5.0
+_SETTLE_S = 0.5  # for DDS to finish what it cannot report: matching, and the last delivery
+_ANSWER_S = 5.0  # the longest wait for one, since a bad frame gets none
+_REMINDER_S = 5.0  # longer than an ordinary start takes to find its peers
 
 
-class Feeder:
+class Pacer:
     """The waits of a node that publishes frames. Each ends at once when the node is done."""
 
     def __init__(self, node: ProgramNode, wait_for_subscriber: bool, lockstep_topic: str) -> None:
@@ -32,7 +31,7 @@ class Feeder:
         if lockstep_topic:
             topic = checked_topic(lockstep_topic, "lockstep_topic")
             self._answers = node.create_subscription(
-                message_class(DETECTION), topic, self._count_answer, 100, raw=True
+                message_class(DETECTION), topic, self._count_answer, RESULT_DEPTH, raw=True
             )
 
     def wait_for_start(self, images: Iterable[Any]) -> None:
@@ -50,10 +49,10 @@ class Feeder:
 
     def sleep_until(self, due_s: float) -> None:
         while not self._node.done and (left_s := due_s - time.monotonic()) > 0:
-            self._node.spinner.spin_once(timeout_sec=min(left_s, 0.1))
+            self._node.spinner.spin_once(timeout_sec=min(left_s, POLL_S))
 
     def wait_for_turn(self) -> None:
-        """Call before each frame. One may go unanswered, as its partner may follow this one."""
+        """Call before each frame. The last may be unanswered: its distance may be yet to come."""
         if self._answers:
             self._wait_for_answers(ALWAYS_WAITING - 1)
             self._unanswered += 1
@@ -84,7 +83,7 @@ class Feeder:
     def _wait(self, condition: Callable[[], object], what: str) -> None:
         began_s, reminder_s = time.monotonic(), _REMINDER_S
         while not self._node.done and not condition():
-            self.sleep_until(time.monotonic() + 0.05)
+            self.sleep_until(time.monotonic() + POLL_S / 2)
             if time.monotonic() > began_s + reminder_s:
-                reminder_s *= 4
+                reminder_s *= 4  # ever rarer, as the wait may be meant
                 self._node.get_logger().info(f"waiting for {what}")

@@ -15,7 +15,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-_BAD_START = 2
+POLL_S = 0.1  # how soon a waiting node notices a signal or a deadline
+_BAD_START = 2  # the exit status that argparse gives for bad arguments
 
 
 class ProgramNode(Node):
@@ -37,9 +38,9 @@ class ProgramNode(Node):
         """Repeat by the steady clock, which runs even where simulated time stands still."""
         self.create_timer(period_s, action, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def spin_until(self, condition: Callable[[], bool], step_s: float = 0.1) -> None:
+    def spin_until(self, condition: Callable[[], bool]) -> None:
         while not self.done and not condition():
-            self.spinner.spin_once(timeout_sec=step_s)
+            self.spinner.spin_once(timeout_sec=POLL_S)
 
 
 class _RosLog(logging.Handler):

@@ -1,4 +1,4 @@
-"""Small conversions between our values and rclpy's."""
+"""The names of message types, topics and tf frames, as rclpy needs them."""
 
 import functools
 import importlib

@@ -21,6 +21,7 @@ from .terminal import Reporter
 
 T = TypeVar("T")
 R = TypeVar("R")
+_LOG_EVERY_S = 10  # in a log each update of the bar stays, so they are few
 
 
 def progress_bar(sources: Sequence[Source], reporter: Reporter) -> Any:
@@ -31,9 +32,10 @@ def progress_bar(sources: Sequence[Source], reporter: Reporter) -> Any:
             f"{found.path}: {found.total} frame{'s' * (found.total != 1)}; {found.summary}"
         )
     sources[0].pipeline.warm_up()
-    in_log = {} if sys.stderr.isatty() else {"mininterval": 10, "file": _Lines(), "ascii": True}
+    for_log = {"mininterval": _LOG_EVERY_S, "file": _Lines(), "ascii": True}
+    style = {} if sys.stderr.isatty() else for_log
     total = sum(source.input.total for source in sources)
-    return tqdm(total=total, unit=" frames", disable=reporter.quiet, **in_log)
+    return tqdm(total=total, unit=" frames", disable=reporter.quiet, **style)
 
 
 class _Lines:
@@ -62,18 +64,18 @@ def _results(
 ) -> Generator[tuple[Frame, Detection], None, None]:
     check, count = DistanceCheck(source.pipeline.board), 0
     loaders = source.input.loaders(reporter)
-    with closing(in_order(partial(_attempt, source.pipeline), loaders, jobs)) as outcomes:
-        for outcome in outcomes:
-            if isinstance(outcome, Exception):
-                if source.input.total == 1 or (isinstance(outcome, WrongSizeError) and not count):
-                    raise outcome
-                reporter(f"left out a frame: {outcome}")
+    with closing(in_order(partial(_attempt, source.pipeline), loaders, jobs)) as attempts:
+        for attempt in attempts:
+            if isinstance(attempt, Exception):
+                if source.input.total == 1 or (isinstance(attempt, WrongSizeError) and not count):
+                    raise attempt
+                reporter(f"left out a frame: {attempt}")
                 continue
-            for note in outcome[0].notes:
+            for note in attempt[0].notes:
                 reporter(note)
-            check.add(*outcome)
+            check.add(*attempt)
             count += 1
-            yield outcome
+            yield attempt
     if not count:
         raise ValueError(f"{source.input.path} has no frame that can be read")
     if check.advice:
@@ -98,7 +100,7 @@ def in_order(function: Callable[[T], R], items: Iterable[T], jobs: int) -> Gener
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > 2 * jobs:
+            if len(pending) > 2 * jobs:  # one at work and one ready for each thread
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
