@@ -84,7 +84,9 @@ def test_reported_boards_survive_a_kill_at_any_moment(tmp_path, record_property)
     assert unreadable <= in_write
 
 
-@pytest.mark.parametrize(("moment", "expected"), [("between", False), ("within", True)])
+@pytest.mark.parametrize(
+    ("moment", "expected"), [("after a board", False), ("after an undo", False), ("within", True)]
+)
 def test_only_a_kill_within_a_write_calls_for_a_repair(tmp_path, moment, expected):
     assert kill_and_repair(tmp_path / "bag", moment) == (expected, expected)
 

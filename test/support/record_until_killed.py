@@ -1,6 +1,6 @@
 """Records and undoes boards without pause, and prints each step once it has been reported.
 
-Writes to the file are announced too. Given "between" or "within", it kills itself at such a place.
+Writes to the file are announced too. Given a place by name, it kills itself there.
 """
 
 import os
@@ -41,7 +41,7 @@ if __name__ == "__main__":
     McapWriter._write_at_end = announced(McapWriter._write_at_end)
     McapWriter.rewind = announced(McapWriter.rewind)
     for number in count():
-        if number == 4 and sys.argv[2] == "between":  # straight after an undo
+        if (number, sys.argv[2]) in ((3, "after a board"), (4, "after an undo")):
             die()
         if number == 4 and sys.argv[2] == "within":
             McapWriter._write_at_end = announced(die_half_way)
