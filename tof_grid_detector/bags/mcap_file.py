@@ -12,6 +12,8 @@ from .mcap_records import MCAP_MAGIC, MESSAGE_HEAD, PREFIX, TAIL, Declarations, 
 from .storage import BagFile, OnDamage, Run, Stored, describe_cut, stored_topic
 from .unpacking import unpack
 
+_FOOTER_BYTES = TAIL.size - PREFIX.size - len(MCAP_MAGIC)  # the longer of the two closing records
+
 
 class McapFile(BagFile):
     def __init__(self, path: Path, on_damage: OnDamage) -> None:
@@ -27,8 +29,8 @@ class McapFile(BagFile):
         self._list_channels()
 
     def read(self, run: Run, channel_ids: Collection[int]) -> Iterator[Stored]:
-        for _, _, records in _spans(self.path, run.start, run.end, self.on_damage):
-            yield from self._take(record for record in records if record[0] == Op.MESSAGE)
+        records = whole_records(self.path, self.on_damage, run.start, run.end)
+        return self._take(record for record in records if record[0] == Op.MESSAGE)
 
     def _take(self, records: Iterable[Record]) -> Iterator[Stored]:
         for opcode, content in records:
@@ -58,7 +60,7 @@ class McapFile(BagFile):
         if not 0 < start < size:
             return False
         stated = None
-        for opcode, content in self._strictly(start, size - TAIL.size):
+        for opcode, content in whole_records(self.path, _refuse, start, size - TAIL.size):
             fields = Fields(content)
             if opcode == Op.CHUNK_INDEX:
                 first_ns, offset, length = fields.numbers("Q8xQQ")
@@ -69,7 +71,7 @@ class McapFile(BagFile):
                 self.counts.update(dict(struct.iter_unpack("<HQ", fields.sized())))
             elif opcode == Op.METADATA_INDEX:
                 offset, length = fields.numbers("QQ")
-                for kind, entries in self._strictly(offset, offset + length):
+                for kind, entries in whole_records(self.path, _refuse, offset, offset + length):
                     self._declare(kind, entries)
             else:
                 self._declare(opcode, content)
@@ -77,11 +79,9 @@ class McapFile(BagFile):
         found = (self.counts.total(), len(self.channels), len(self.metadata), len(self.runs))
         return stated == found and bool(self.runs) and all(run.end <= size for run in self.runs)
 
-    def _strictly(self, start: int, end: int) -> Iterator[Record]:
-        def refuse(damage: str) -> None:
-            raise ValueError(damage)
 
-        return (record for _, _, found in _spans(self.path, start, end, refuse) for record in found)
+def _refuse(damage: str) -> None:
+    raise ValueError(damage)
 
 
 def summary_start(path: Path) -> int:
@@ -92,9 +92,11 @@ def summary_start(path: Path) -> int:
     return int(start) if (opcode, magic) == (Op.FOOTER, MCAP_MAGIC) else 0
 
 
-def whole_records(path: Path, on_damage: OnDamage) -> Iterator[Record]:
-    """The opcode and content of each whole record of the data section, with chunks opened."""
-    for _, _, records in _spans(path, len(MCAP_MAGIC), None, on_damage):
+def whole_records(
+    path: Path, on_damage: OnDamage, start: int = len(MCAP_MAGIC), end: int | None = None
+) -> Iterator[Record]:
+    """Each whole record, with chunks opened; by default those of the data section."""
+    for _, _, records in _spans(path, start, end, on_damage):
         yield from records
 
 
@@ -107,9 +109,7 @@ def _spans(
         while start < (size if end is None else end):
             file.seek(min(start, size))
             opcode, length = PREFIX.unpack(file.read(PREFIX.size).ljust(PREFIX.size, b"\xff"))
-            if opcode in (Op.DATA_END, Op.FOOTER) and length <= TAIL.size - PREFIX.size - len(
-                MCAP_MAGIC
-            ):
+            if opcode in (Op.DATA_END, Op.FOOTER) and length <= _FOOTER_BYTES:
                 return
             stop = start + PREFIX.size + length
             is_cut = opcode == 0 or stop > size

@@ -125,17 +125,13 @@ def number_map(items: Mapping[int, int]) -> bytes:
     return sized(b"".join(struct.pack("<HQ", *item) for item in items.items()))
 
 
-def file_start() -> bytes:
-    return MCAP_MAGIC + record(Op.HEADER, text("ros2"), text("tof_grid_detector"))
-
-
-def data_end() -> bytes:
-    return record(Op.DATA_END, struct.pack("<I", 0))
-
-
 def file_end(summary_start: int = 0, summary_offset_start: int = 0) -> bytes:
     offsets = struct.pack("<QQI", summary_start, summary_offset_start, 0)
     return record(Op.FOOTER, offsets) + MCAP_MAGIC
+
+
+FILE_START = MCAP_MAGIC + record(Op.HEADER, text("ros2"), text("tof_grid_detector"))
+DATA_END = record(Op.DATA_END, struct.pack("<I", 0))  # no checksum
 
 
 def schema_record(schema_id: int, schema: Schema) -> bytes:

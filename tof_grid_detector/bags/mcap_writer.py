@@ -17,7 +17,7 @@ from typing import BinaryIO
 from . import mcap_records as records
 from .mcap_records import Channel, Message, Op, Schema
 
-_PLAIN_ENDING = records.data_end() + records.file_end()
+_PLAIN_ENDING = records.DATA_END + records.file_end()
 
 
 @dataclass(frozen=True)
@@ -25,21 +25,15 @@ class Contents:
     """What a file holds at some moment. Channels are numbered from 1, in the order of `counts`."""
 
     size: int = 0  # without the ending
-    counts: Mapping[Channel, int] = field(default_factory=dict)
+    counts: Counter[Channel] = field(default_factory=Counter)
     first_ns: int = 0
     last_ns: int = 0
     chunk_count: int = 0
-    chunk_index_size: int = 0
     metadata_index: tuple[bytes, ...] = ()
-
-    @property
-    def message_count(self) -> int:
-        return sum(self.counts.values())
 
     def including(self, messages: Sequence[Message]) -> "Contents":
         """These contents, with the counts and times of more messages."""
-        counts = Counter(self.counts)
-        counts.update(message.channel for message in messages)
+        counts = self.counts + Counter(message.channel for message in messages)
         times = [message.log_ns for message in messages]
         times += [self.first_ns, self.last_ns] if self.counts else []
         return replace(self, counts=counts, first_ns=min(times), last_ns=max(times))
@@ -59,11 +53,11 @@ class McapWriter:
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb", buffering=0)
-        self._chunk_index = bytearray()
+        self._chunk_index: list[bytes] = []  # entries past `chunk_count` were wound back
         self.contents = Contents()
         try:
             claim(self._file)
-            self._extend(records.file_start(), self.contents)
+            self._extend(records.FILE_START, self.contents)
         except BaseException:
             self._file.close()
             raise
@@ -82,13 +76,8 @@ class McapWriter:
                 declared += b"".join(new[len(old) :])
         channel_ids = {channel: number for number, channel in enumerate(after.counts, 1)}
         chunk, entry = records.chunk_records(messages, channel_ids, before.size + len(declared))
-        self._chunk_index[before.chunk_index_size :] = entry
-        self._extend(
-            declared + chunk,
-            replace(
-                after, chunk_count=before.chunk_count + 1, chunk_index_size=len(self._chunk_index)
-            ),
-        )
+        self._chunk_index[before.chunk_count :] = [entry]
+        self._extend(declared + chunk, replace(after, chunk_count=before.chunk_count + 1))
 
     def rewind(self, contents: Contents) -> None:
         """Cut the file back to earlier contents. This needs no free space."""
@@ -102,7 +91,7 @@ class McapWriter:
         schemas, channels = now.declarations()
         statistics = records.record(
             Op.STATISTICS,
-            struct.pack("<QHI", now.message_count, len(schemas), len(channels)),
+            struct.pack("<QHI", now.counts.total(), len(schemas), len(channels)),
             struct.pack("<III", 0, len(now.metadata_index), now.chunk_count),
             struct.pack("<QQ", now.first_ns, now.last_ns),
             records.number_map(dict(enumerate(now.counts.values(), 1))),
@@ -111,10 +100,10 @@ class McapWriter:
             Op.SCHEMA: b"".join(schemas),
             Op.CHANNEL: b"".join(channels),
             Op.STATISTICS: statistics,
-            Op.CHUNK_INDEX: bytes(self._chunk_index[: now.chunk_index_size]),
+            Op.CHUNK_INDEX: b"".join(self._chunk_index[: now.chunk_count]),
             Op.METADATA_INDEX: b"".join(now.metadata_index),
         }
-        start = now.size + len(records.data_end())
+        start = now.size + len(records.DATA_END)
         summary = offsets = b""
         for op, group in groups.items():
             if group:
@@ -122,7 +111,7 @@ class McapWriter:
                 offsets += records.record(Op.SUMMARY_OFFSET, place)
                 summary += group
         ending = records.file_end(start, start + len(summary))
-        self._write_at_end(records.data_end() + summary + offsets + ending)
+        self._write_at_end(records.DATA_END + summary + offsets + ending)
         self._file.truncate()
 
     def sync(self) -> None:

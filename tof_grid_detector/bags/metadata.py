@@ -43,9 +43,7 @@ OFFERED_QOS = yaml.safe_dump(
 
 def bag_information(files: Mapping[str, Contents], compressed: bool = False) -> dict[str, Any]:
     """The description of a bag that is made of these files, whose messages may be `compressed`."""
-    counts: Counter[Channel] = Counter()
-    for contents in files.values():
-        counts.update(contents.counts)
+    counts = sum((contents.counts for contents in files.values()), Counter[Channel]())
     filled = [contents for contents in files.values() if contents.counts]
     whole = Contents(
         counts=counts,
@@ -98,7 +96,7 @@ def _extent(contents: Contents) -> dict[str, Any]:
     return {
         "duration": {"nanoseconds": contents.last_ns - contents.first_ns},
         "starting_time": {"nanoseconds_since_epoch": contents.first_ns},
-        "message_count": contents.message_count,
+        "message_count": contents.counts.total(),
     }
 
 

@@ -17,17 +17,9 @@ from rosbags.rosbag2 import Reader
 
 from ..common.limits import MIB
 from ..common.message_types import DETECTION
+from . import mcap_records as records
 from .mcap_file import summary_start, whole_records
-from .mcap_records import (
-    MCAP_MAGIC,
-    MESSAGE_HEAD,
-    PREFIX,
-    Declarations,
-    Message,
-    Metadata,
-    Op,
-    text,
-)
+from .mcap_records import MESSAGE_HEAD, Declarations, Message, Metadata, Op
 from .mcap_writer import Contents, McapWriter, claim
 from .metadata import (
     DESCRIPTION_NAME,
@@ -65,17 +57,13 @@ def repair(path: Path) -> Iterator[str]:
             if not claim(in_use.enter_context(file.open("rb"))):
                 raise ValueError(f"{file} is still being written; stop the recording first")
         for file in files:
-            survey = _survey(file)
+            survey = surveys[file] = _survey(file)
             yield from (f"{file.name} {damage}" for damage in dict.fromkeys(survey.damage))
             listed, whole = _counts_in(file), _counts(survey.contents)
             if survey.damage or not summary_start(file) or listed != whole:
-                lost = (
-                    f", without {(listed - whole).total()} messages"
-                    if listed and listed > whole
-                    else ""
-                )
-                yield f"rebuilt {file.name}{lost}; the old file is now {_rebuild(file).name}"
-            surveys[file] = survey
+                lost = (listed - whole).total() if listed and listed > whole else 0
+                without = f", without {lost} messages" if lost else ""
+                yield f"rebuilt {file.name}{without}; the old file is now {_rebuild(file).name}"
 
         in_order = sorted(surveys, key=lambda file: surveys[file].contents.first_ns)
         contents = {file.name: surveys[file].contents for file in in_order}
@@ -86,7 +74,7 @@ def repair(path: Path) -> Iterator[str]:
             write_metadata_file(path, bag_information(contents, compressed), sync=True)
             yield f"wrote {METADATA_FILE}" + (f"; the old file is now {old.name}" if old else "")
     boards = sum(number for (_, kind), number in counts.items() if kind == DETECTION)
-    yield f"{path} is whole, with {sum(counts.values())} messages" + (
+    yield f"{path} is whole, with {counts.total()} messages" + (
         f" ({boards} {'board' if boards == 1 else 'boards'})" if boards else ""
     )
 
@@ -101,15 +89,14 @@ def _storage_files(path: Path) -> list[Path]:
             f"{path} is not a bag of plain .mcap files, which is all that can be repaired here; "
             "`tof-grid detect` reads other damaged bags as they are"
         )
+    header_at = len(records.MCAP_MAGIC)
     for file in files:
         with file.open("rb") as stream:
             start = stream.read(64)
         # The magic and the header's opcode, or as much of them as a power cut left before zeros.
-        if not (MCAP_MAGIC + bytes([Op.HEADER])).startswith(
-            start.rstrip(b"\0")[: len(MCAP_MAGIC) + 1]
-        ):
+        if not records.FILE_START.startswith(start.rstrip(b"\0")[: header_at + 1]):
             raise ValueError(f"{file} is not an MCAP file; nothing was changed")
-        if start[len(MCAP_MAGIC) + PREFIX.size :].startswith(text("ros1")):  # the header's profile
+        if start[header_at + records.PREFIX.size :].startswith(records.text("ros1")):  # the profile
             raise ValueError(f"{file} holds ROS 1 messages, so it is no part of a ROS 2 bag")
     return files
 

@@ -73,11 +73,9 @@ class Ros1File(BagFile):
                         return
                     break
                 # The chunk that was being written when the recorder died states no length.
-                is_open = (
-                    header[b"op"] == _CHUNK and length == 0 and header.get(b"size") == bytes(4)
-                )
-                is_open &= header.get(b"compression") != b"none"
-                is_cut = is_open or file.tell() + length > self._size
+                is_blank = length == 0 and header.get(b"size") == bytes(4)
+                is_packed = header[b"op"] == _CHUNK and header.get(b"compression") != b"none"
+                is_cut = (is_packed and is_blank) or file.tell() + length > self._size
                 stop = self._size if is_cut else file.tell() + length
                 yield start, stop, self._messages(file, header, start, stop, is_cut)
                 if is_cut:
@@ -113,11 +111,9 @@ class Ros1File(BagFile):
         (channel_id,) = struct.unpack("<I", header[b"conn"])
         if header[b"op"] == _MESSAGE:
             return [Stored(channel_id, _time_ns(header[b"time"]), data)]
-        topic, type_name = header[b"topic"], _fields(data)[b"type"]
-        channel = stored_topic(
-            topic.decode(errors="replace"), type_name.decode(errors="replace"), True
-        )
-        self.channels.setdefault(channel_id, channel)
+        topic = header[b"topic"].decode(errors="replace")
+        type_name = _fields(data)[b"type"].decode(errors="replace")
+        self.channels.setdefault(channel_id, stored_topic(topic, type_name, is_ros1=True))
         return []
 
 

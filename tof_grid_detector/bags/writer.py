@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .mcap_records import Channel, Message
@@ -38,16 +38,12 @@ class BagWriter:
         self._describing = threading.Lock()
         self._closing = threading.Event()
         path.mkdir()
-        try:
+        with ExitStack() as undo:
+            undo.callback(shutil.rmtree, path, ignore_errors=True)
             self._mcap = McapWriter(path / self._file_name)
-        except OSError:
-            shutil.rmtree(path, ignore_errors=True)
-            raise
-        try:
+            undo.callback(self._mcap.close)
             self._describe_files()
-        except OSError:
-            self.discard()
-            raise
+            undo.pop_all()
 
     def add(
         self,
