@@ -25,5 +25,5 @@ def build(options: actions.Arguments) -> list[Action]:
         "lockstep_topic": wiring.name("grid/detection"),
     }
     then_stop = not actions.uses_rviz(options)
-    player = actions.node("player_node", wiring.namespace, playing, then_stop)
+    player = actions.node("player_node", wiring.namespace, playing, then_stop=then_stop)
     return [*actions.one_camera(wiring, options), player]

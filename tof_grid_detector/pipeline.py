@@ -1,14 +1,13 @@
 """The one place where a Frame becomes a Detection, for the node and the command line alike."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
 from .detection.kernels.arrays import Array
 from .detection.option import options_of
 from .frames.files.camera_file import load_camera
 from .frames.files.image_files import read_image
-from .frames.frame import Frame
+from .frames.frame import Frame, WrongSizeError
 from .frames.messages.camera_info import size_mismatch
 from .ranging.correction import RangeCorrection
 
@@ -16,32 +15,25 @@ from .ranging.correction import RangeCorrection
 SETTING_OPTIONS = [option for option in options_of(Settings) if option.name != "distance_kind"]
 
 
-class WrongSizeError(ValueError):
-    """A file of the user's suits images of another size, so no frame of this size can work."""
-
-
 @dataclass(frozen=True, eq=False)
 class Pipeline:
     """`camera` overrides each frame's own. The frame, not `settings`, says radial or Z."""
 
     board: Board
-    settings: Settings | None = None
+    settings: Settings = field(default_factory=Settings)
     camera: Camera | None = None
     background: Array | None = None
     correction: RangeCorrection | None = None
     camera_name: str = ""
-    _detectors: dict[tuple[Camera | None, str], Detector] = field(
-        default_factory=dict, init=False, repr=False
-    )
 
     @classmethod
     def from_files(
         cls,
         board: Board,
-        settings: Settings | None = None,
-        camera_file: str | Path | None = None,
-        background_file: str | Path | None = None,
-        correction_file: str | Path | None = None,
+        settings: Settings,
+        camera_file: str | None,
+        background_file: str | None,
+        correction_file: str | None,
     ) -> "Pipeline":
         return cls(
             board,
@@ -49,7 +41,7 @@ class Pipeline:
             load_camera(camera_file) if camera_file else None,
             read_image(background_file) if background_file else None,
             RangeCorrection.load(correction_file) if correction_file else None,
-            str(camera_file or ""),
+            camera_file or "",
         )
 
     def warm_up(self) -> None:
@@ -58,7 +50,8 @@ class Pipeline:
     def process(self, frame: Frame) -> tuple[Frame, Detection]:
         """The frame with the camera and distance that were used, and its result. Thread-safe."""
         frame = self._prepare(frame)
-        detector = self._detector(frame.camera, frame.distance_kind)
+        settings = replace(self.settings, distance_kind=frame.distance_kind)
+        detector = Detector(self.board, frame.camera, settings, self.background)
         return frame, detector.detect(frame.amplitude, frame.distance_m, frame.points_m)
 
     def _prepare(self, frame: Frame) -> Frame:
@@ -77,16 +70,4 @@ class Pipeline:
             )
         if not self.correction:
             return frame
-        try:
-            return replace(self.correction.apply(frame), uncorrected=frame)
-        except ValueError as error:
-            raise WrongSizeError(str(error)) from None
-
-    def _detector(self, camera: Camera | None, distance_kind: str) -> Detector:
-        detector = self._detectors.get((camera, distance_kind))
-        if detector is None:
-            settings = replace(self.settings or Settings(), distance_kind=distance_kind)
-            detector = Detector(self.board, camera, settings, self.background)
-            self._detectors.clear()  # a driver may send a new calibration with every frame
-            self._detectors[camera, distance_kind] = detector
-        return detector
+        return replace(self.correction.apply(frame), uncorrected=frame)

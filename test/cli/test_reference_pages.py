@@ -14,6 +14,7 @@ from tof_grid_detector.cli.main import COMMANDS
 from tof_grid_detector.common import limits
 from tof_grid_detector.detection import Board, Detection, Status
 from tof_grid_detector.detection.board import MAX_CORNERS, MIN_CORNERS
+from tof_grid_detector.detection.checks import MAX_SIDE_PX
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.frames.sensors import PROFILES
 
@@ -65,7 +66,7 @@ def test_the_page_states_the_limits():
     text = (DOCS / "sensors.md").read_text(encoding="utf-8").partition("## Limits")[2]
     sizes = (limits.MAX_RECORD_BYTES, limits.MAX_DAT_BYTES, limits.MAX_YAML_BYTES)
     for limit in (
-        f"{limits.MAX_IMAGE_SIDE} pixels",
+        f"{MAX_SIDE_PX} pixels",
         f"{MIN_CORNERS} to {MAX_CORNERS} inner corners",
         f"{limits.MAX_UNPACK_RATIO} times",
         *(f"{size // limits.MIB} MiB" for size in sizes),

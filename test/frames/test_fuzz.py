@@ -17,8 +17,7 @@ from hypothesis.extra import numpy as arrays
 from tof_grid_detector.bags.reader import Bag
 from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.frames.files.dat_file import parse_dat
-from tof_grid_detector.frames.files.image_files import read_image
-from tof_grid_detector.frames.files.image_formats import decode_image_bytes
+from tof_grid_detector.frames.files.image_files import decode_image_bytes, read_image
 from tof_grid_detector.frames.input_options import InputOptions
 from tof_grid_detector.frames.messages.point_cloud import decode_cloud
 from tof_grid_detector.frames.messages.raw_image import decode_raw_image

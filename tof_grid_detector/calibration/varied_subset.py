@@ -33,8 +33,7 @@ class VariedSubset:
         self._patterns = tuple(exclude)
         self._unused_patterns = set(exclude)
         self._capacity = VIEWS_PER_CAMERA * len(names)
-        self._slots: dict[int, tuple[int, Moment]] = {}
-        self._view_count = 0
+        self._slots: dict[int, Moment] = {}  # in order of arrival
         self._sizes: dict[int, tuple[int, int]] = {}
         self._outlines = np.full((self._capacity + 1, len(names), 4, 2), np.nan)
         self._differences = np.full((self._capacity + 1,) * 2, np.inf, np.float32)
@@ -61,22 +60,21 @@ class VariedSubset:
         differences[others] = self._differences_from(outlines, self._outlines[others])
         self._differences[slot] = self._differences[:, slot] = differences
         self._outlines[slot] = outlines
-        self._slots[slot] = (sum(self.found.values()), moment)
-        self._view_count += len(moment)
+        self._slots[slot] = moment
         if differences.min() < _SAME_POSE_IN_DIAGONALS:
             self._drop_one_of(slot, int(differences.argmin()))
-        while self._view_count > self._capacity:
+        while sum(map(len, self._slots.values())) > self._capacity:
             self._drop_one_of(*divmod(int(self._differences.argmin()), self._capacity + 1))
 
     def chosen(self) -> list[Moment]:
         """The moments kept, in their order of arrival."""
         if self._unused_patterns:
-            kept = [view.name for _, moment in self._slots.values() for view in moment.values()]
+            kept = [view.name for moment in self._slots.values() for view in moment.values()]
             raise ValueError(
                 f"--exclude {', '.join(sorted(self._unused_patterns))} matches no view with a "
                 f"board; use the names in report.html{f', such as {kept[0]}' if kept else ''}"
             )
-        return [moment for _, moment in sorted(self._slots.values(), key=lambda entry: entry[0])]
+        return list(self._slots.values())
 
     def _admits(self, camera: int, view: View) -> bool:
         names = (view.name, f"{self.names[camera]}/{view.name}")
@@ -97,12 +95,12 @@ class VariedSubset:
 
     def _drop_one_of(self, *slots: int) -> None:
         def speed_then_lateness(slot: int) -> tuple[float, int]:
-            arrival, moment = self._slots[slot]
-            speeds = [view.speed_m_s for view in moment.values()]
+            arrival = list(self._slots).index(slot)
+            speeds = [view.speed_m_s for view in self._slots[slot].values()]
             return float(np.nan_to_num(speeds, nan=_UNKNOWN_SPEED_M_S).max()), arrival
 
         slot = max(slots, key=speed_then_lateness)
-        self._view_count -= len(self._slots.pop(slot)[1])
+        del self._slots[slot]
         self._differences[slot] = self._differences[:, slot] = np.inf
 
 

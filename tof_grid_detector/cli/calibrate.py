@@ -21,17 +21,13 @@ from ..calibration.rig.matching import moments
 from ..calibration.solve.lens import COEFFICIENTS
 from ..calibration.varied_subset import VariedSubset
 from ..calibration.views import View, view_of
-from ..detection import Detection
-from ..frames.frame import Frame
 from ..frames.name_words import frame_number_ns
+from ..recording.keeping import SAME_MOMENT_NS
 from .calibrate_cameras import NamedCamera, group_cameras
-from .input_flags import Source, add_input_arguments, open_sources
-from .output_files import check_not_input
-from .parallel_detection import detections, progress_bar
+from .input_flags import add_input_arguments, check_not_input, open_sources
+from .parallel_detection import Result, detections, progress_bar
 from .summary import Summary
 from .terminal import Reporter, printable
-
-_MAX_GAP_S = 0.05  # half a frame at 10 Hz, so that free-running cameras always have a match
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     rigs.add_argument(
         "--max-gap",
         type=float,
-        default=_MAX_GAP_S,
+        default=SAME_MOMENT_NS / 1e9,
         metavar="SECONDS",
         help="most that the stamps of a rig's shared view may differ by (default: %(default)s)",
     )
@@ -119,13 +115,12 @@ def _select(
         progress = stack.enter_context(progress_bar(sources, reporter))
         streams = []
         for index, camera in enumerate(cameras):
-            for source in camera.sources:
-                results = detections([source], args.jobs, reporter, progress)
+            for number, source in enumerate(camera.sources, 1):
+                results = detections(source, args.jobs, reporter, progress)
                 stack.enter_context(closing(results))
-                views = _views(results, _prefix(source, camera), reporter)
-                streams.append(
-                    _in_rig(index, camera, views) if is_rig else zip(repeat(index), views)
-                )
+                # Frames are numbered afresh in each of a camera's inputs.
+                views = _views(results, f"{number}:" if len(camera.sources) > 1 else "", reporter)
+                streams.append(_in_rig(index, camera, views) if is_rig else zip(repeat(0), views))
         if is_rig:
             matched = moments(streams, round(args.max_gap * 1e9) if cameras[0].stamped else 0)
         else:
@@ -141,16 +136,7 @@ def _select(
     return selection
 
 
-def _prefix(source: Source, camera: NamedCamera) -> str:
-    """Frames are numbered afresh in each of a camera's inputs."""
-    if len(camera.sources) == 1:
-        return ""
-    return f"{1 + [id(other) for other in camera.sources].index(id(source))}:"
-
-
-def _views(
-    results: Iterator[tuple[Source, Frame, Detection]], prefix: str, reporter: Reporter
-) -> Iterator[View]:
+def _views(results: Iterator[Result], prefix: str, reporter: Reporter) -> Iterator[View]:
     view, summary = None, Summary()
     for source, frame, detection in results:
         summary.add(detection)

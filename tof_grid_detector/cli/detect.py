@@ -1,13 +1,15 @@
 """Find the board in every frame, and sum up how many were found and why the others were not."""
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
+from typing import TextIO
 
 import cv2
 
@@ -17,17 +19,14 @@ from ..drawing.overlay import draw_overlay
 from ..frames.files.image_files import IMAGE_SUFFIXES
 from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
-from .input_flags import Source, add_input_arguments, open_sources
+from .input_flags import Source, add_input_arguments, check_not_input, open_sources
 from .json_lines import json_line
-from .output_files import check_not_input, whole_file
-from .parallel_detection import detections, in_order
+from .parallel_detection import Result, detections, in_order, progress_bar
 from .summary import Summary
 from .terminal import Reporter, printable, say
 
 _DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
 _MAX_STEM = 60  # letters of up to 4 bytes, in a file name of up to 255
-
-Result = tuple[Source, Frame, Detection]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,17 +52,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     sources = open_sources(args)
     _check_outputs(args, sources)
-    summaries = {id(source): Summary() for source in sources}
+    reporter = Reporter(args.quiet)
+    summaries = {source: Summary() for source in sources}
     with ExitStack() as stack:
-        recording = stack.enter_context(_recording(args, sources)) if args.record else None
-        lines = stack.enter_context(whole_file(args.json)) if args.json else None
-        results = stack.enter_context(closing(detections(sources, args.jobs, Reporter(args.quiet))))
-        if args.overlays:
-            staging = stack.enter_context(whole_folder(Path(args.overlays)))
+        recording = stack.enter_context(_InputRecorder(args, sources[0])) if args.record else None
+        lines = stack.enter_context(_whole_file(args.json)) if args.json else None
+        staging = stack.enter_context(whole_folder(Path(args.overlays))) if args.overlays else None
+        progress = stack.enter_context(progress_bar(sources, reporter))
+        streams = [detections(source, args.jobs, reporter, progress) for source in sources]
+        results: Iterator[Result] = chain(*(stack.enter_context(closing(s)) for s in streams))
+        if staging:
             jobs = _overlay_jobs(results, Path(args.overlays), staging, sources)
             results = stack.enter_context(closing(in_order(_draw, jobs, args.jobs)))
         for source, frame, detection in results:
-            summaries[id(source)].add(detection)
+            summaries[source].add(detection)
             if lines:
                 found, board = source.input, source.pipeline.board
                 lines.write(json_line(str(found.path), found.name, frame, board, detection))
@@ -75,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         found = source.input
         shares_path = sum(other.input.path == found.path for other in sources) > 1
         title = f"{found.path} {found.name}" if shares_path else str(found.path)
-        show(printable("\n".join(summaries[id(source)].lines(title, found.total))))
+        show(printable("\n".join(summaries[source].lines(title, found.total))))
     if recording and recording.failed:
         raise OSError(recording.ending)
     if recording:
@@ -98,6 +100,25 @@ def _check_outputs(args: argparse.Namespace, sources: Sequence[Source]) -> None:
         raise ValueError("the inputs show different boards; record each to a bag of its own")
 
 
+@contextmanager
+def _whole_file(path: str) -> Iterator[TextIO]:
+    """A text file that takes its place only once the block has succeeded. `-` is stdout."""
+    if path in ("-", "/dev/stdout"):
+        yield sys.stdout
+    elif os.path.isdir(path):
+        raise IsADirectoryError(f"{path} is a folder; name a file")
+    elif os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must stay one
+        with open(path, "w", encoding="utf-8") as stream:
+            yield stream
+    else:
+        target = Path(os.path.realpath(path))
+        with (
+            whole_folder(target.parent) as staging,
+            open(staging / target.name, "w", encoding="utf-8", newline="\n") as stream,
+        ):
+            yield stream
+
+
 def _overlay_jobs(
     results: Iterator[Result], folder: Path, staging: Path, sources: Sequence[Source]
 ) -> Iterator[tuple[Result, Path]]:
@@ -105,7 +126,7 @@ def _overlay_jobs(
     overlay_inputs = [s for s in sources if any("_overlay" in file.name for file in s.files)]
     for result in results:
         source, frame, _ = result
-        number = next(n for n, other in enumerate(sources, 1) if other is source)
+        number = sources.index(source) + 1
         prefix = f"{number}_{source.input.path.stem}_" if len(sources) > 1 else ""
         stem = re.sub(r"[^\w.-]", "_", prefix + frame.name).lstrip(".-")[-_MAX_STEM:]
         names = (f"{stem}{f'-{n}' * (n > 1)}_overlay.png" for n in count(1))
@@ -124,38 +145,31 @@ def _draw(job: tuple[Result, Path]) -> Result:
     return job[0]
 
 
-class _InputRecorder:
+class _InputRecorder(AbstractContextManager["_InputRecorder"]):
     """A recorder that follows the inputs, and whose failure leaves detection running."""
 
-    def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self.failed, self.ending = recorder, False, ""
+    def __init__(self, args: argparse.Namespace, first: Source) -> None:
+        self.failed, self.ending = False, ""
         self._source: Source | None = None
+        self._recorder = Recorder(first.pipeline.board, args.keep)
+        self._recorder.start(args.record, first.input.profile)
 
     def offer(self, source: Source, frame: Frame, detection: Detection) -> None:
         try:
             if source is not self._source:
                 found, self._source = source.input, source
                 namespace = found.name if frame.sources else "/"
-                self.recorder.describe(
-                    found.profile, source.pipeline.camera or found.camera, namespace
-                )
-            self.recorder.offer(frame, detection)
+                camera = source.pipeline.camera or found.camera
+                self._recorder.describe(found.profile, camera, namespace)
+            self._recorder.offer(frame, detection)
         except OSError as error:
             self.failed, self.ending = True, str(error)
             say(f"warning: {error}")
 
-
-@contextmanager
-def _recording(args: argparse.Namespace, sources: Sequence[Source]) -> Iterator[_InputRecorder]:
-    recorder = Recorder(sources[0].pipeline.board, args.keep)
-    recorder.start(args.record, sources[0].input.profile)
-    recording = _InputRecorder(recorder)
-    try:
-        yield recording
-    except BaseException:
-        recorder.stop(discard=True)
-        raise
-    if not recording.failed:
-        # An empty bag would only stand in the way of the next try.
-        reply = recorder.stop(discard_empty=True)
-        recording.failed, recording.ending = not reply.ok, reply.reason
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type:
+            self._recorder.stop(discard=True)
+        elif not self.failed:
+            # An empty bag would only stand in the way of the next try.
+            reply = self._recorder.stop(discard_empty=True)
+            self.failed, self.ending = not reply.ok, reply.reason

@@ -1,7 +1,8 @@
 """The options that say what to read and what to look for, shared by `detect` and `calibrate`."""
 
 import argparse
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,7 +28,7 @@ _TOPIC_HELP = {
 _OVERRIDES = options_of(SensorOverrides)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """One camera of one input, how to process it, and every file that this reads."""
 
@@ -170,6 +171,14 @@ def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source
         Source(found, replace(pipeline, board=board), found.files + extras)
         for found, board in zip(inputs, boards, strict=True)
     ]
+
+
+def check_not_input(path: str | Path, sources: Sequence[Source]) -> None:
+    if not os.path.exists(path):
+        return
+    for file in (file for source in sources for file in (source.input.path, *source.files)):
+        if file.is_file() and file.samefile(path):
+            raise ValueError(f"{path} is an input, and would be overwritten; choose another path")
 
 
 def _values(args: argparse.Namespace, options: Iterable[Option]) -> dict[str, Any]:

@@ -60,6 +60,5 @@ def _numbers(values: Any) -> Any:
     """Plain numbers or lists of them, with null for what is absent or not finite."""
     array = np.asarray(values, float)
     finite = np.isfinite(array)
-    return (
-        array if finite.all() else np.where(finite, array.astype(object), np.array(None))
-    ).tolist()
+    plain = array if finite.all() else np.where(finite, array.astype(object), np.array(None))
+    return plain.tolist()

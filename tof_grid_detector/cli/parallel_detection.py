@@ -5,22 +5,23 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
 from ..detection import Detection
-from ..frames.frame import Frame
+from ..frames.frame import Frame, WrongSizeError
 from ..frames.input_options import Loader
-from ..pipeline import Pipeline, WrongSizeError
+from ..pipeline import Pipeline
 from ..ranging.distance_check import DistanceCheck
 from .input_flags import Source
 from .terminal import Reporter
 
 T = TypeVar("T")
 R = TypeVar("R")
+Result = tuple[Source, Frame, Detection]
 _LOG_EVERY_S = 10  # in a log each update of the bar stays, so they are few
 
 
@@ -47,21 +48,9 @@ class _Lines:
 
 
 def detections(
-    sources: Sequence[Source], jobs: int, reporter: Reporter, progress: Any = None
-) -> Generator[tuple[Source, Frame, Detection], None, None]:
+    source: Source, jobs: int, reporter: Reporter, progress: Any
+) -> Generator[Result, None, None]:
     """Every readable frame with its result. An input that has none is an error."""
-    with ExitStack() as stack:
-        if progress is None:
-            progress = stack.enter_context(progress_bar(sources, reporter))
-        for source in sources:
-            for frame, detection in stack.enter_context(closing(_results(source, jobs, reporter))):
-                progress.update()
-                yield source, frame, detection
-
-
-def _results(
-    source: Source, jobs: int, reporter: Reporter
-) -> Generator[tuple[Frame, Detection], None, None]:
     check, count = DistanceCheck(source.pipeline.board), 0
     loaders = source.input.loaders(reporter)
     with closing(in_order(partial(_attempt, source.pipeline), loaders, jobs)) as attempts:
@@ -75,7 +64,8 @@ def _results(
                 reporter(note)
             check.add(*attempt)
             count += 1
-            yield attempt
+            progress.update()
+            yield source, *attempt
     if not count:
         raise ValueError(f"{source.input.path} has no frame that can be read")
     if check.advice:

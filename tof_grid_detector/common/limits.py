@@ -1,21 +1,10 @@
 """Sizes beyond which input is refused before memory is set aside for it."""
 
 MIB = 1 << 20
-MAX_IMAGE_SIDE = 4096  # the most that the detector takes
 MAX_RECORD_BYTES = 256 * MIB  # one image file, or one message or chunk of a bag once unpacked
 MAX_DAT_BYTES = 16 * MIB  # an SR4000's frame as text is a small part of this
 MAX_YAML_BYTES = MIB  # far above any calibration, rig or parameter file
 MAX_UNPACK_RATIO = 1000  # of a bag file compressed as a whole, once it passes MAX_RECORD_BYTES
-
-
-def check_image_size(width: int, height: int) -> None:
-    if width <= 0 or height <= 0:
-        raise ValueError(f"the image is empty ({width}x{height}); check that the driver streams it")
-    if max(width, height) > MAX_IMAGE_SIDE:
-        raise ValueError(
-            f"the image is {width}x{height}, above the limit of {MAX_IMAGE_SIDE} pixels a side; "
-            "scale it down"
-        )
 
 
 def check_bytes(size: int, limit: int, what: str) -> None:

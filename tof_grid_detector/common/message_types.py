@@ -23,3 +23,4 @@ class SourceMessage:
     topic: str
     type_name: str
     message: Any
+    arrived_s: float = 0.0  # of a live one, by the monotonic clock

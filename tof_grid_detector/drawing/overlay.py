@@ -3,7 +3,6 @@
 import math
 import textwrap
 import unicodedata
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -11,9 +10,7 @@ import numpy as np
 from ..detection import Board, Detection
 from ..detection.board import centre_m
 from ..detection.kernels.arrays import Array, Floats
-
-if TYPE_CHECKING:
-    from ..recording.coverage import Progress
+from ..recording.coverage import Progress
 
 Colour = tuple[int, int, int]  # blue, green, red
 
@@ -36,6 +33,8 @@ _RESULT_LINES, _ADVICE_LINES = 3, 2
 _FONT, _FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.55
 _FONT_STEPS = ((_FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6))  # scale and line pitch, until it fits
 _SUBPIXEL_BITS = 4
+_FARTHEST = 1e7  # in fixed point: far outside the picture, yet safe in OpenCV's 32 bits
+_ARROW_TIP = 0.35  # of its length; OpenCV's 0.1 would not show on an arrow one square long
 _STRETCH_PERCENTILES = (0.5, 99.5)  # so that a glint does not darken the picture
 _STRETCH_SAMPLES = 200  # along the longer side; enough for percentiles, and quick
 _GAMMA = 0.6  # returned light spans a wide range, so the dark end is lifted
@@ -44,7 +43,7 @@ _SPELLINGS = str.maketrans({"×": "x", "°": " degrees"})
 
 
 def draw_overlay(
-    amplitude: Array, detection: Detection, board: Board, progress: "Progress | None" = None
+    amplitude: Array, detection: Detection, board: Board, progress: Progress | None = None
 ) -> Array:
     """A BGR picture whose size depends only on the frame's, and on whether there is `progress`."""
     picture = _enlarged(amplitude)
@@ -89,7 +88,7 @@ def _enlarged(amplitude: Array) -> Array:
 def _placed(pixels: Floats, scale: Floats) -> Array:
     """Frame pixels as OpenCV's fixed-point picture coordinates."""
     exact = ((pixels + 0.5) * scale - 0.5) * 2**_SUBPIXEL_BITS
-    return np.asarray(np.rint(np.clip(np.nan_to_num(exact), -1e7, 1e7)), np.int32)
+    return np.asarray(np.rint(np.clip(np.nan_to_num(exact), -_FARTHEST, _FARTHEST)), np.int32)
 
 
 def _draw_path(picture: Array, points: Array, colour: Colour, closed: bool = False) -> None:
@@ -121,7 +120,7 @@ def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
         cv2.circle(picture, tuple(centre), size, colour, thickness, cv2.LINE_AA, _SUBPIXEL_BITS)
 
     first, second = map(tuple, points[:2].tolist())
-    cv2.arrowedLine(picture, first, second, _FIRST, 2, cv2.LINE_AA, _SUBPIXEL_BITS, 0.35)
+    cv2.arrowedLine(picture, first, second, _FIRST, 2, cv2.LINE_AA, _SUBPIXEL_BITS, _ARROW_TIP)
     circle(points[0].tolist(), 3 * radius + unit, _FIRST, 2)
     for point, measured in zip(points.tolist(), detection.measured, strict=True):
         if measured:
@@ -130,7 +129,7 @@ def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
             circle(point, 2 * radius + unit, _INFERRED, 2)
 
 
-def _draw_coverage(picture: Array, progress: "Progress", scale: Floats) -> None:
+def _draw_coverage(picture: Array, progress: Progress, scale: Floats) -> None:
     """Tint what no kept corner has reached, and outline the kept boards."""
     empty = cv2.resize(
         (~progress.cells).astype(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST
@@ -161,7 +160,7 @@ def _result(detection: Detection, board: Board) -> str:
     return "; ".join(facts)
 
 
-def _write_progress(caption: Array, progress: "Progress") -> None:
+def _write_progress(caption: Array, progress: Progress) -> None:
     line = _RESULT_LINES
     top = line * _LINE_HEIGHT + 3
     caption[top, _MARGIN:-_MARGIN] = _DIM

@@ -44,12 +44,6 @@ class BagDescription:
             "cameras": json.dumps([_camera_entry(camera) for camera in self.cameras]),
         }
 
-    @classmethod
-    def from_metadata(cls, metadata: Mapping[str, str]) -> "BagDescription":
-        board = json.loads(metadata["board"])
-        cameras = tuple(_recorded_camera(entry) for entry in json.loads(metadata["cameras"]))
-        return cls(Board(board["cols"], board["rows"], board["square_m"]), cameras)
-
 
 class DescribedBag(Bag):
     """A bag and its `description`, if any. Later records add cameras, or replace them by name."""
@@ -66,13 +60,15 @@ class DescribedBag(Bag):
                     f"to {FORMAT_VERSION}; update tof_grid_detector"
                 )
             try:
-                later = BagDescription.from_metadata(entries)
+                sizes = json.loads(entries["board"])
+                later = [_recorded_camera(entry) for entry in json.loads(entries["cameras"])]
+                board = Board(sizes["cols"], sizes["rows"], sizes["square_m"])
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
                 cause = f"the bag's description is damaged ({error})"
                 self._note(self.path, f"needs --board, --square and --sensor: {cause}")
                 continue
-            cameras |= {camera.name: camera for camera in later.cameras}
-            self.description = BagDescription(later.board, tuple(cameras.values()))
+            cameras |= {camera.name: camera for camera in later}
+            self.description = BagDescription(board, tuple(cameras.values()))
 
 
 def _camera_entry(recorded: BagCamera) -> dict[str, Any]:

@@ -4,9 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..common.message_types import SourceMessage
 from ..detection import Camera
+from ..detection.checks import MAX_SIDE_PX
 from ..detection.kernels.arrays import Array, Floats
+
+# The ninths of an image, row by row, as advice names them.
+REGIONS = (
+    *("upper left", "top", "upper right"),
+    *("left", "centre", "right"),
+    *("lower left", "bottom", "lower right"),
+)
+
+
+class WrongSizeError(ValueError):
+    """A file of the user's suits images of another size, so no frame of this size can work."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,6 +40,23 @@ class Frame:
     # What was wrong but did not cost the frame, such as a distance image of another size.
     notes: tuple[str, ...] = ()
     uncorrected: "Frame | None" = None  # as it was before a range correction, for recording
+
+    def distances_at(self, pixels: Floats) -> Floats:
+        """The distance nearest to each of some pixels (n, 2); NaN where there is none."""
+        if self.distance_m is None:
+            return np.full(len(pixels), np.nan)
+        x, y = np.clip(np.rint(pixels).astype(int), 0, np.array(self.distance_m.shape[::-1]) - 1).T
+        return np.asarray(self.distance_m[y, x], float)
+
+
+def check_image_size(width: int, height: int) -> None:
+    if width <= 0 or height <= 0:
+        raise ValueError(f"the image is empty ({width}x{height}); check that the driver streams it")
+    if max(width, height) > MAX_SIDE_PX:
+        raise ValueError(
+            f"the image is {width}x{height}, above the limit of {MAX_SIDE_PX} pixels a side; "
+            "scale it down"
+        )
 
 
 def stamp_ns(message: Any) -> int:

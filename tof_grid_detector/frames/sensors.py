@@ -12,7 +12,7 @@ from ..detection.option import check_fields, option_field
 from ..detection.settings import DISTANCE_KIND_HELP, DISTANCE_KINDS
 
 SAME_EXPOSURE_S = 0.008  # under half a frame at 60 Hz, so stamps this near are of one frame
-_RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
+RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
 _MAX_BYTE, _MAX_WORD = 255, 65535
 _HUGE = 1e9  # beyond any real setting, so that only infinities and slips are refused
 
@@ -69,7 +69,7 @@ class SensorProfile:
     def overridden(self, overrides: SensorOverrides) -> "SensorProfile":
         changes = {name: value for name, value in asdict(overrides).items() if value is not None}
         if "modulation_mhz" in changes:
-            changes["full_range_m"] = _RANGE_AT_ONE_MHZ_M / changes.pop("modulation_mhz")
+            changes["full_range_m"] = RANGE_AT_ONE_MHZ_M / changes.pop("modulation_mhz")
             changes.setdefault("distance_scale", None)
         profile = replace(self, **changes)
         low, high = profile.min_valid, profile.max_valid
@@ -83,9 +83,8 @@ class SensorProfile:
             valid = raw > 0 if self.min_valid is None else raw >= self.min_valid
             if self.max_valid is not None:
                 valid &= raw <= self.max_valid
-            metres: Floats = (raw.astype(float) * self._scale(raw) + self.distance_offset_m).astype(
-                "f4"
-            )
+            scaled = raw.astype(float) * self._scale(raw) + self.distance_offset_m
+            metres: Floats = scaled.astype(np.float32)
             valid &= (metres > 0) & (metres < math.inf)
         if raw.itemsize == 1:
             valid &= raw != _MAX_BYTE  # what a saturated 16-bit word becomes in 8 bits

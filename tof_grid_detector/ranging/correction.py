@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..common.versioned_yaml import YamlFormat
+from ..common.text_files import YamlFormat
 from ..detection import Camera
 from ..detection.kernels.arrays import Array, Floats
-from ..frames.frame import Frame
+from ..frames.frame import Frame, WrongSizeError
 
 _FORMAT = YamlFormat("range_correction", 1)
 
 
 def amplitude_counts(amplitude: Array) -> Floats:
     """Amplitude on one scale, whether a driver's 8-bit image or its 16-bit word was read."""
-    return amplitude.astype(np.float32) * np.float32(257 if amplitude.dtype == np.uint8 else 1)
+    scale = 65535 // 255 if amplitude.dtype == np.uint8 else 1  # full scale stays full scale
+    return amplitude.astype(np.float32) * np.float32(scale)
 
 
 def darkness(counts: Floats, white: float, black: float) -> Floats:
@@ -108,7 +109,7 @@ class RangeCorrection:
             return frame
         for image in (frame.amplitude, distance, points):
             if image is not None and image.shape[1::-1] != self._size:
-                raise ValueError(
+                raise WrongSizeError(
                     f"the range correction is for {self._size[0]}x{self._size[1]} images, not "
                     f"{image.shape[1]}x{image.shape[0]}; use the one made for this camera and mode"
                 )

@@ -25,7 +25,7 @@ _VIEWS_TO_ESTIMATE_AT = (8, 24, 48)
 _VIEWS_TO_ESTIMATE_FROM = 12  # at most, since it holds up the stream
 _ESTIMATED_SCALE_TOLERANCE = 0.3  # wide, as the rough focal length scales every distance
 _MAX_UNCERTAINTY, _MAX_RESIDUAL_PX = 0.02, 0.5  # a looser one would raise false alarms
-_BRIEFLY = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-6)
+_BRIEF = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-6)
 _FIELDS_OF_VIEW_DEG = (8.0, 150.0)  # wider apart than those of ToF cameras
 _VIEWS_FOR_KIND = 4  # with fewer, their scatter says nothing
 _LEAST_KIND_SLOPE = 0.65  # clearly nearer to the other kind's 1 than to the own kind's 0
@@ -123,18 +123,12 @@ class DistanceCheck:
     def _judge_uncalibrated(self) -> str | None:
         """Judge by poses from a rough calibration, if the views are varied enough for one."""
         views = list(self._views)[:: math.ceil(len(self._views) / _VIEWS_TO_ESTIMATE_FROM)]
-        pattern = self._board.points_m.astype(np.float32)
+        patterns = [self._board.points_m.astype(np.float32)] * len(views)
         corners = [view.corners.astype(np.float32) for view in views]
         flags = cv2.CALIB_FIX_K3 | cv2.CALIB_ZERO_TANGENT_DIST | cv2.CALIB_FIX_ASPECT_RATIO
         try:
             residual_px, matrix, _, turns, shifts, sigmas, *_ = cv2.calibrateCameraExtended(
-                [pattern] * len(views),
-                corners,
-                self._size,
-                np.eye(3),
-                np.zeros(5),
-                flags=flags,
-                criteria=_BRIEFLY,
+                patterns, corners, self._size, np.eye(3), np.zeros(5), flags=flags, criteria=_BRIEF
             )
         except cv2.error:
             return None

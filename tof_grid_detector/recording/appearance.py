@@ -16,6 +16,7 @@ _NEW_CENTRE = 0.1  # of the image's width or height
 _NEW_SIZE = 0.15  # natural logarithm
 _NEW_TILT = math.sin(math.radians(12))
 _NEW_SPIN = math.radians(30)
+SIGNATURE_LENGTH = 7  # two numbers each for centre, tilt and spin, and one for size
 
 _SURE_SINE = 0.3  # nearer head-on, noise alone foreshortens as much, so the tilt is faded out
 _LEAST_RANGED_SHARE = 0.7  # of the corners; fewer may all lie on one side of the board
@@ -83,17 +84,14 @@ def _slope_from_distance(
     frame: Frame, corners: Floats, grid_m: Floats, pixels_per_m: float
 ) -> Floats | None:
     """Depth gained per metre along the board's axes, which takes no intrinsics to measure."""
-    if frame.distance_m is None:
-        return None
-    limits = np.array(frame.distance_m.shape[::-1]) - 1
-    x, y = np.clip(np.rint(corners).astype(int), 0, limits).T
-    depth = frame.distance_m[y, x].astype(float)
+    depth = frame.distances_at(corners)
     valid = np.isfinite(depth) & (depth > 0)
     if valid.mean() < _LEAST_RANGED_SHARE:
         return None
     if frame.distance_kind == "radial":
         focal_px = pixels_per_m * np.median(depth[valid])
-        depth /= np.hypot(1, np.linalg.norm(corners - limits / 2, axis=1) / focal_px)
+        middle = (np.array(frame.amplitude.shape[::-1]) - 1) / 2
+        depth /= np.hypot(1, np.linalg.norm(corners - middle, axis=1) / focal_px)
     slope = _gradient(grid_m[valid], depth[valid])
     return slope if math.hypot(*slope) < 1 else None
 

@@ -19,6 +19,8 @@ from .serialising import message_class, serialised
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.
 _ORDER = ("camera_info", "distance", "amplitude", "cloud")
 
+message_class(DETECTION)  # load the types now: before a bag is begun, and not in mid-stream
+
 
 class BoardWriter:
     """Writes frames and their detections to a bag, with the description that re-reads them."""
@@ -29,7 +31,6 @@ class BoardWriter:
         self._board = board
         self._recorded: dict[str, BagCamera] = {}
         self._last_stamp_ns = 0
-        message_class(DETECTION)  # load the types now, not in the middle of a stream
 
     def write(self, frame: Frame, detection: Detection) -> None:
         camera, prefix = self.camera, self.camera.name.rstrip("/")
@@ -43,10 +44,7 @@ class BoardWriter:
         camera = replace(camera, topics={role: source.topic for role, source in sources.items()})
         camera = _combined(self._recorded.get(camera.name, camera), camera)
         result = detection_message(detection, self._board, frame, message_class)
-        messages = [
-            *sources.values(),
-            SourceMessage(f"{prefix}/grid/detection", DETECTION, result),
-        ]
+        messages = [*sources.values(), SourceMessage(f"{prefix}/grid/detection", DETECTION, result)]
         description = BagDescription(self._board, (camera,)).to_metadata()
         self.bag.add(list(map(serialised, messages)), frame.stamp_ns, description)
         self._recorded[camera.name] = camera

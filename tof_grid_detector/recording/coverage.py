@@ -7,15 +7,11 @@ import numpy as np
 
 from ..detection import Pose
 from ..detection.kernels.arrays import Array, Floats, Mask
+from ..frames.frame import REGIONS
 from .appearance import Appearance
 
 ENOUGH_BOARDS = 15  # about one for each region, distance and direction of tilt
 _CELL_ROWS, _CELL_COLUMNS = 6, 9  # multiples of 3, so that they divide into the regions
-_REGIONS = (
-    *("upper left", "top", "upper right"),
-    *("left", "centre", "right"),
-    *("lower left", "bottom", "lower right"),
-)
 _FAR_SIDES = ("right", "bottom", "left", "top")
 _DISTANCES = (
     "Step back, so that the board looks small.",
@@ -59,11 +55,17 @@ class Coverage:
         self._distances: Array = np.zeros(len(_DISTANCES), int)
         self._tilts: Array = np.zeros(len(_FAR_SIDES), int)
 
-    def add(self, view: Appearance) -> None:
-        self._tally(view, 1)
+    def add(self, view: Appearance, step: int = 1) -> None:
+        self.count += step
+        last = (_CELL_COLUMNS - 1, _CELL_ROWS - 1)
+        x, y = np.clip((view.points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
+        self._cells[y, x] += step
+        self._distances[_distance_band(view)] += step
+        if math.hypot(*view.tilt) >= _TILTED:
+            self._tilts[round(math.atan2(view.tilt[1], view.tilt[0]) / (math.pi / 2)) % 4] += step
 
     def remove(self, view: Appearance) -> None:
-        self._tally(view, -1)
+        self.add(view, step=-1)
 
     def progress(self, state: str = "", views: tuple[KeptView, ...] = ()) -> Progress:
         cells = self._cells > 0
@@ -83,15 +85,6 @@ class Coverage:
             views=views,
         )
 
-    def _tally(self, view: Appearance, step: int) -> None:
-        self.count += step
-        last = (_CELL_COLUMNS - 1, _CELL_ROWS - 1)
-        x, y = np.clip((view.points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
-        self._cells[y, x] += step
-        self._distances[_distance_band(view)] += step
-        if math.hypot(*view.tilt) >= _TILTED:
-            self._tilts[round(math.atan2(view.tilt[1], view.tilt[0]) / (math.pi / 2)) % 4] += step
-
     def _advice(self, regions: Floats, image: float, distance: float, tilt: float) -> str:
         """What would help most. Tilt wins a tie, since no focal length comes without it."""
         if not self.count:
@@ -104,7 +97,7 @@ class Coverage:
             return f"Tilt the board more: turn its {side} edge in the image away from the camera."
         if image == least:
             how = "is empty" if regions.min() == 0 else "needs more"
-            region = _REGIONS[int(regions.argmin())]
+            region = REGIONS[int(regions.argmin())]
             return f"The {region} of the image {how}: move the board there."
         return _DISTANCES[int(self._distances.argmin())]
 

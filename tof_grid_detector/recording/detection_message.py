@@ -29,6 +29,7 @@ def detection_message(
     corner = message_class("tof_grid_detector/msg/GridCorner")
     pencils = detection.pencils or _NO_PENCILS
     pose = detection.pose or _NO_POSE
+    quaternion = quaternion_xyzw(pose.rotation)
     plane = detection.plane or _NO_PLANE
     points = detection.corners_3d_m
     geometric, photometric = detection.geometric_error_px, detection.photometric_error
@@ -57,9 +58,7 @@ def detection_message(
         has_pose=detection.pose is not None,
         pose=message_class("geometry_msgs/msg/Pose")(
             position=rows("geometry_msgs/msg/Point", "xyz", pose.translation_m)[0],
-            orientation=rows(
-                "geometry_msgs/msg/Quaternion", "xyzw", quaternion_xyzw(pose.rotation)
-            )[0],
+            orientation=rows("geometry_msgs/msg/Quaternion", "xyzw", quaternion)[0],
         ),
         reprojection_error_px=float(pose.reprojection_error_px),
         has_plane=detection.plane is not None,

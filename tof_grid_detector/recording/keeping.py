@@ -9,7 +9,7 @@ import numpy as np
 from ..detection import Board, Detection
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
-from .appearance import Appearance
+from .appearance import SIGNATURE_LENGTH, Appearance
 from .motion import AtRest, Motion
 
 SAME_MOMENT_NS = 50_000_000  # half a frame at 10 Hz: a rig's cameras need not be synchronised
@@ -22,7 +22,7 @@ _SNAPSHOT_NOVELTY = 0.25  # someone chose to take each one, so only near repeats
 _KEPT, _UNDONE = "this view is kept; move on", "undone; move the board or capture it"
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Sighting:
     """A found board, with all that is needed to record it."""
 
@@ -31,7 +31,6 @@ class Sighting:
     detection: Detection
     appearance: Appearance
     signature: Floats
-    in_bag: bool = False
 
 
 class Selector:
@@ -45,9 +44,8 @@ class Selector:
         self._stamp_ns: int | None = None
         self._history: deque[Sighting] = deque()
         self._requests: deque[int] = deque(maxlen=_MAX_REQUESTS)
-        self._kept_stamps: deque[int] = deque(maxlen=_MAX_SIGNATURES)
-        self._signatures: deque[Floats] = deque(maxlen=_MAX_SIGNATURES)
-        self._signature_table: Floats | None = None
+        self._kept: deque[tuple[int, int]] = deque(maxlen=_MAX_SIGNATURES)  # number and stamp
+        self._signatures: Floats = np.empty((0, SIGNATURE_LENGTH))  # a row for each of those
         self._undone: Floats | None = None
 
     def observe(self, frame: Frame, detection: Detection, keep_all: bool) -> Iterator[Sighting]:
@@ -72,7 +70,7 @@ class Selector:
 
     def leftovers(self) -> Iterator[Sighting]:
         """At the end of a stream, the snapshots that were too few to be recognised as such."""
-        return self._new_among(self._motion.leftovers(nothing_kept=not self._kept_stamps))
+        return self._new_among(self._motion.leftovers(nothing_kept=not self._kept))
 
     def current(self) -> Sighting | None:
         if self._history and self._number - self._history[-1].number < _CURRENT_FRAMES:
@@ -89,27 +87,25 @@ class Selector:
             if self._stamp_ns is None or self._stamp_ns < stamp_ns:
                 continue
             self._requests.remove(stamp_ns)
-            if any(abs(kept - stamp_ns) <= SAME_MOMENT_NS for kept in self._kept_stamps):
+            if any(abs(kept - stamp_ns) <= SAME_MOMENT_NS for _, kept in self._kept):
                 continue
             gaps = {one: abs(one.frame.stamp_ns - stamp_ns) for one in self._history}
             nearest = min(gaps, key=gaps.__getitem__, default=None)
             if nearest and gaps[nearest] <= SAME_MOMENT_NS:
                 yield nearest
 
+    def is_kept(self, sighting: Sighting) -> bool:
+        return any(number == sighting.number for number, _ in self._kept)
+
     def mark_kept(self, sighting: Sighting) -> None:
-        sighting.in_bag = True
-        self._kept_stamps.append(sighting.frame.stamp_ns)
-        self._signatures.append(sighting.signature)
-        self._signature_table = None
+        self._kept.append((sighting.number, sighting.frame.stamp_ns))
+        self._signatures = np.vstack([self._signatures, sighting.signature])[-_MAX_SIGNATURES:]
         self.state = _KEPT
 
     def unmark_last(self) -> None:
         """Forget the last kept board, and pass over its pose until the board has moved on."""
-        self._kept_stamps.pop()
-        self._undone = self._signatures.pop()
-        for sighting in self._history:
-            sighting.in_bag &= sighting.signature is not self._undone
-        self._signature_table = None
+        self._kept.pop()
+        self._undone, self._signatures = self._signatures[-1], self._signatures[:-1]
         self.state = _UNDONE
 
     def _remember(self, frame: Frame, detection: Detection) -> Sighting:
@@ -134,11 +130,8 @@ class Selector:
         return undone is not None and bool(np.linalg.norm(sighting.signature - undone) < 1)
 
     def _novelty(self, sighting: Sighting) -> float:
-        if not self._signatures:
-            return np.inf
-        if self._signature_table is None:
-            self._signature_table = np.array(self._signatures)
-        return float(np.linalg.norm(self._signature_table - sighting.signature, axis=1).min())
+        gaps = np.linalg.norm(self._signatures - sighting.signature, axis=1)
+        return float(gaps.min(initial=np.inf))
 
     def _state_of(self, sighting: Sighting) -> str:
         if self._is_undone(sighting):

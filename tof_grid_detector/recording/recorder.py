@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from ..bags.writer import MAX_UNDO, BagWriter
 from ..detection import Board, Camera, Detection
+from ..detection.board import outer_corners
 from ..frames.bag_description import BagCamera
 from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
@@ -55,8 +56,7 @@ class Recorder:
     def __init__(self, board: Board, keep: str = "new") -> None:
         if keep not in KEEP_CHOICES:
             raise ValueError(f"keep must be {' or '.join(KEEP_CHOICES)}, not {keep!r}")
-        self.keep = keep
-        self._board = board
+        self.board, self.keep = board, keep
         self._lock = threading.RLock()
         self._writer: BoardWriter | None = None
         self._selector = Selector(board)
@@ -94,12 +94,8 @@ class Recorder:
             if self._writer:
                 raise ValueError(f"already recording to {self.path}; stop that recording first")
             bag = _new_bag(Path(os.path.abspath(os.path.expanduser(path))), numbered)
-            try:
-                self._writer = BoardWriter(bag, self._board, _described(profile, camera, namespace))
-            except BaseException:
-                bag.discard()
-                raise
-            self._selector, self._coverage = Selector(self._board), Coverage()
+            self._writer = BoardWriter(bag, self.board, _described(profile, camera, namespace))
+            self._selector, self._coverage = Selector(self.board), Coverage()
             self._latest.clear()
             self._last_miss = "no frame has come yet"
             return bag.path
@@ -138,7 +134,7 @@ class Recorder:
             sighting = self._selector.current()
             if sighting is None:
                 return Reply(False, f"no board to capture: {self._last_miss}")
-            if sighting.in_bag:
+            if self._selector.is_kept(sighting):
                 return Reply(False, "the latest board is in the bag already")
             try:
                 [kept] = self._keep([sighting])
@@ -184,21 +180,20 @@ class Recorder:
                 self._keep(self._selector.leftovers())
             except OSError as error:
                 return Reply(False, str(error))
-            self._writer, self._selector = None, Selector(self._board)
+            self._writer, self._selector = None, Selector(self.board)
             if discard_empty and not self.count:
                 bag.discard()
                 return Reply(True, f"no board was kept, so {bag.path} was not written")
             try:
                 bag.close()
             except OSError as error:
-                return Reply(
-                    False, f"could not index the bag: {_cause(error)}. {self._after_fault(bag)}"
-                )
+                fault = f"could not index the bag: {_cause(error)}. {self._after_fault(bag)}"
+                return Reply(False, fault)
             return Reply(True, self._tally(bag.path))
 
     def _keep(self, sightings: Iterable[Sighting], shared: bool = False) -> list[Kept]:
         assert self._writer
-        added, cols = [], self._board.cols
+        added = []
         for sighting in sightings:
             frame, detection = sighting.frame, sighting.detection
             try:
@@ -208,13 +203,13 @@ class Recorder:
             self._selector.mark_kept(sighting)
             self._coverage.add(sighting.appearance)
             added.append(Kept(self.count, frame.stamp_ns, frame.name, shared))
-            shown = KeptView(detection.corners[[0, cols - 1, -1, -cols]], detection.pose)
+            shown = KeptView(detection.corners[outer_corners(self.board)], detection.pose)
             self._latest.append((added[-1], sighting.appearance, shown))
         return added
 
     def _give_up(self, error: OSError) -> OSError:
         assert self._writer
-        bag, self._writer, self._selector = self._writer.bag, None, Selector(self._board)
+        bag, self._writer, self._selector = self._writer.bag, None, Selector(self.board)
         with suppress(OSError):
             bag.close()
         return OSError(f"recording stopped: {_cause(error)}. {self._after_fault(bag)}")

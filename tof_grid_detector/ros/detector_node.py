@@ -1,23 +1,23 @@
 """Find the board in a live camera's frames, publish it, and record the good ones."""
 
 import sys
-from typing import cast
 
 from ..common.message_types import DETECTION
 from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
 from ..recording.detection_message import detection_message
 from .detector.configuration import DETECTOR_PARAMETERS, STATED_IN_BAG, Configuration
-from .detector.display import Display, Picture
+from .detector.display import Display
 from .detector.health import Health
 from .detector.recording_control import RecordingControl
-from .detector.subscriptions import Inputs, Received
+from .detector.subscriptions import Inputs
 from .shared.backlog import RESULT_DEPTH, Backlog
 from .shared.parameters import Parameters, Values
-from .shared.process import ProgramNode, cause, forward_library_log, run_node, start_thread
+from .shared.process import ProgramNode, cause, run_node, start_thread
 from .shared.ros_names import message_class
 
 _MAX_BACKLOG = 32  # frames; bounds the memory while detection stalls
+_REPORT_S = 1.0  # the usual period of /diagnostics
 
 
 class DetectorNode(ProgramNode):
@@ -25,7 +25,6 @@ class DetectorNode(ProgramNode):
 
     def __init__(self) -> None:
         super().__init__("tof_grid_detector")
-        forward_library_log(self)
         self._parameter_set = Parameters(self, DETECTOR_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = configuration = Configuration.from_values(values)
@@ -36,22 +35,13 @@ class DetectorNode(ProgramNode):
 
         self._facts: dict[str, object] = {}
         self._health = Health(self)
-        self._recording = RecordingControl(
-            self, configuration, values["record.keep"], values["rig.topic"], self._health.note
-        )
-        self._recording.begin(values["record.path"])
+        self._recording = RecordingControl(self, configuration, values, self._health.note)
         self._display = Display(self, values["markers.frame_id"], self._health.note)
         self._backlog: Backlog[MessageSet] = Backlog(_MAX_BACKLOG)
         self._worker = start_thread(self._process_all)
         # Last, so that a player that waits for a subscriber finds everything ready.
-        self._inputs = Inputs(
-            self,
-            configuration.profile,
-            self._backlog.put,
-            values["use_distance"],
-            values["reliable"],
-        )
-        self.every(1.0, self._report)
+        self._inputs = Inputs(self, configuration.profile, values, self._backlog.put)
+        self.every(_REPORT_S, self._report)
 
     def run(self) -> None:
         board = self._configuration.pipeline.board
@@ -88,10 +78,10 @@ class DetectorNode(ProgramNode):
         # First, so that whoever sees a board published can capture it.
         self._recording.offer(frame, detection, board)
         self._detections.publish(detection_message(detection, board, frame, message_class))
-        lead = cast(Received, messages.get("amplitude") or messages["cloud"])
+        lead = messages.get("amplitude") or messages["cloud"]
         self._health.count(detection, lead.arrived_s)
         if self._display.watched:
-            self._display.show(Picture(frame, detection, board, self._recording.progress))
+            self._display.show((frame, detection, board, self._recording.progress))
         configuration.distance_check.add(frame, detection)
         for note in filter(None, (*frame.notes, configuration.distance_check.advice)):
             self._health.note(note)

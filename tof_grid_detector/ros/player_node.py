@@ -23,6 +23,7 @@ PLAYER_PARAMETERS = (
 )
 _BETWEEN_LOOPS_S = 0.1  # about a frame, so that a bag of one frame does not spin
 _MAX_CATCH_UP_S = 0.1  # a rush after a longer stall would overload the subscriber
+_WARN_EVERY_S = 5.0  # a damaged bag must not flood the log
 
 
 class PlayerNode(ProgramNode):
@@ -32,7 +33,7 @@ class PlayerNode(ProgramNode):
         if not values["bag"]:
             raise ValueError("set the parameter bag to the recording to play")
         self._bag = DescribedBag(os.path.expanduser(values["bag"]))
-        self._pacer = Pacer(self, values["wait_for_subscriber"], values["lockstep_topic"])
+        self._pacer = Pacer(self, values)
         self._outputs = self._advertise()
         self._images = [t for t in self._outputs if self._bag.topics[t].type_name != CAMERA_INFO]
         if not self._images:
@@ -95,7 +96,8 @@ class PlayerNode(ProgramNode):
                 self._outputs[message.topic].publish(bytes(self._bag.cdr(message)))
                 count += 1
             except ValueError as error:
-                self.get_logger().warning(f"skipped a message: {error}", throttle_duration_sec=5)
+                warning = f"skipped a message: {error}"
+                self.get_logger().warning(warning, throttle_duration_sec=_WARN_EVERY_S)
         return count
 
 

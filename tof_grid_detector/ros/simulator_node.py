@@ -14,7 +14,7 @@ from .shared.board_parameters import BOARD_PARAMETERS, board_from
 from .shared.driver_messages import driver_messages
 from .shared.pacing import PACING_PARAMETERS, Pacer
 from .shared.parameters import Parameters
-from .shared.process import ProgramNode, forward_library_log, run_node
+from .shared.process import ProgramNode, run_node
 
 SIMULATOR_PARAMETERS = (
     *BOARD_PARAMETERS,
@@ -32,14 +32,13 @@ _RIG_POSES = 40  # held for a second each, and then repeated
 class SimulatorNode(ProgramNode):
     def __init__(self) -> None:
         super().__init__("tof_grid_simulator")
-        forward_library_log(self)
         self._values = values = Parameters(self, SIMULATOR_PARAMETERS).values
         if values["rig.index"] >= values["rig.cameras"]:
             raise ValueError(f"rig.index must be below rig.cameras, {values['rig.cameras']}")
         sensors = rig([Sensor(sr4000())] * values["rig.cameras"])
         self._sensor = sensors[values["rig.index"]]
         self._scene_at = _scenes(board_from(values), sensors, values["seed"])
-        self._pacer = Pacer(self, values["wait_for_subscriber"], values["lockstep_topic"])
+        self._pacer = Pacer(self, values)
         first = driver_messages(capture(self._scene_at(0), self._sensor, 0), False)
         self._outputs = {
             topic: self.create_publisher(type(message), topic, IMAGE_DEPTH)

@@ -72,11 +72,8 @@ def chain(
             links[b, a] = _Link(link.transform.inverse(), link.support)
         elif link:
             failures[a, b] = f"{names[a]} and {names[b]} {link}"
-    groups: list[dict[int, Rigid]] = []
-    for root in range(len(names)):
-        if not any(root in group for group in groups):
-            groups.append(_reached_from(root, links))
-    if len(groups) > 1:
+    groups = [_reached_from(root, links) for root in range(len(names))]
+    if len(groups[0]) < len(names):
         largest = max(groups, key=len)
         raise ValueError(_why_apart(set(largest), failures, names))
     return [groups[0][camera] for camera in range(len(names))]

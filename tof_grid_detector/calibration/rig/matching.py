@@ -28,11 +28,6 @@ def _belongs(
     view: View, moment: Moment, ahead: Iterable[tuple[int, View]], max_gap_ns: int
 ) -> bool:
     """Whether the view is near the moment, and no nearer to what those cameras saw next."""
-
-    def gap(other: View) -> int:
-        return abs(other.stamp_ns - view.stamp_ns)
-
-    if max(map(gap, moment.values())) > max_gap_ns:
-        return False
-    nearest = min(map(gap, moment.values()))
-    return not any(camera in moment and gap(later) < nearest for camera, later in ahead)
+    gaps = [abs(other.stamp_ns - view.stamp_ns) for other in moment.values()]
+    next_gaps = [abs(later.stamp_ns - view.stamp_ns) for camera, later in ahead if camera in moment]
+    return max(gaps) <= max_gap_ns and all(gap >= min(gaps) for gap in next_gaps)

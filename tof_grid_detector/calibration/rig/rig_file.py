@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...common.versioned_yaml import YamlFormat
+from ...common.text_files import YamlFormat
 
 _FORMAT = YamlFormat("rig", 1)
 _UNIT_TOLERANCE = 0.01  # accepts a quaternion that was typed to two or three decimals

@@ -24,6 +24,7 @@ _POSES_SETTLED = 1e-8  # of the cost; finer than _FINE, or the outer solve would
 # When to stop: the share of the cost that a step must gain, and the most evaluations.
 _ROUGH, _FINE = {"ftol": 1e-3, "max_nfev": 15}, {"ftol": 1e-7, "max_nfev": 50}
 _NUDGE = 1e-7  # for derivatives by differences: near the root of the rounding error
+_RIDGE = 1e-13  # on a unit diagonal: just enough above the rounding error to keep it invertible
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,4 +260,4 @@ def _inverse(matrices: Floats) -> Floats:
     matrices = np.nan_to_num(matrices, posinf=0, neginf=0)
     scale = 1 / np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1).clip(1e-30))
     scales = scale[..., :, None] * scale[..., None, :]
-    return np.asarray(np.linalg.inv(matrices * scales + 1e-13 * np.eye(scale.shape[-1])) * scales)
+    return np.asarray(np.linalg.inv(matrices * scales + _RIDGE * np.eye(scale.shape[-1])) * scales)

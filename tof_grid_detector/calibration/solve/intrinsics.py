@@ -37,6 +37,7 @@ _POINTS_TO_CONVERT, _STEPS_TO_CONVERT = 300, 15  # it only gives the adjustment 
 _OUTLIER_ROUNDS = 4  # a borderline view can go in and out for ever
 _OUTLIER_IN_MEDIANS = 3.0  # wide, since distant and dim views are honestly noisier
 _NEVER_AN_OUTLIER_PX = 0.1  # a view this good does no harm, however good the rest are
+_LEAST_NOISE_PX = 1e-3  # below any real corner's, so that exact views still get finite weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def fit_intrinsics(views: Sequence[View], board: Board, model: str = "auto") -> 
 def noise_px(errors_px: Floats) -> Floats:
     """Each view's noise, to weigh it by. A dim or distant board is noisier than a close one; but
     a view that happens to fit very well must not rule the rest."""
-    return np.asarray(np.hypot(errors_px, max(float(np.median(errors_px)) / 2, 1e-3)))
+    return np.asarray(np.hypot(errors_px, max(float(np.median(errors_px)) / 2, _LEAST_NOISE_PX)))
 
 
 def posed(views: Sequence[View], board: Board, lens: Lens) -> Bundle:

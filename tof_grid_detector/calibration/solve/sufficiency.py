@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...detection.geometry.rigid import Rigid
+from ...frames.frame import REGIONS
 from ..views import View
 from .lens import Lens
 
@@ -15,11 +16,6 @@ _REFUSED_CENTRE_SHARE = 0.04  # of the image's side; no better than assuming its
 _DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3  # larger images blur more
 # In shares of the image; the outer regions are kept near the edges.
 _REGION_EDGES = (-1, 0.27, 0.73, 2)
-_REGIONS = (
-    ("upper left", "top", "upper right"),
-    ("left", "centre", "right"),
-    ("lower left", "bottom", "lower right"),
-)
 _TILT_ADVICE = "tilt the board by 20 to 45 degrees, to the left, to the right, up and down"
 _SPREAD_ADVICE = f"add views that are close, or reach the image's corners, and {_TILT_ADVICE}"
 
@@ -61,7 +57,7 @@ def require_precision(lens: Lens, sigmas: Mapping[str, float]) -> None:
 def _empty_regions(views: Sequence[View]) -> list[str]:
     x, y = (np.concatenate([v.corners[v.measured] for v in views]) / views[0].size).T
     counts = np.histogram2d(y, x, [_REGION_EDGES, _REGION_EDGES])[0]
-    return [_REGIONS[row][col] for row, col in np.argwhere(counts == 0)]
+    return [REGIONS[region] for region in np.flatnonzero(counts == 0)]
 
 
 def doubts(

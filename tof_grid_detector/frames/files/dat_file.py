@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.limits import MAX_DAT_BYTES, MAX_IMAGE_SIDE, check_image_size
+from ...common.limits import MAX_DAT_BYTES
 from ...common.text_files import read_text
+from ...detection.checks import MAX_SIDE_PX
 from ...detection.kernels.arrays import Floats
-from ..frame import Frame
-from ..messages.decoding import noting, with_points
+from ..frame import Frame, check_image_size
+from ..messages.decoding import noting
+from ..messages.point_cloud import with_points
 
 _BLOCKS = ("Z", "X", "Y", "amplitude")
 _HEADING = re.compile(r"[\s\"';,]*%")
@@ -68,7 +70,7 @@ def _cells(line: str) -> list[str]:
     """Commas are decimal marks where something else parts the numbers."""
     line = line.replace('"', " ").replace(";", " ").strip(", \t")
     has_decimal_commas = "." not in line and re.search(r"[^,\s]\s+[^,\s]", line)
-    return line.replace(",", "." if has_decimal_commas else " ").split(None, MAX_IMAGE_SIDE)
+    return line.replace(",", "." if has_decimal_commas else " ").split(None, MAX_SIDE_PX)
 
 
 def _numbers(lines: Lines) -> Floats:

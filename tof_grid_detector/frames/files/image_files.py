@@ -1,20 +1,30 @@
-"""Single image files."""
+"""PNG, JPEG, TIFF, BMP, PGM and .npy images to arrays, refusing huge ones by their header."""
 
 import io
+import re
+import struct
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
-from ...common.limits import MAX_RECORD_BYTES, check_image_size
+from ...common.limits import MAX_RECORD_BYTES
 from ...common.text_files import read_bytes
 from ...detection.kernels.arrays import Array
+from ..frame import check_image_size
 from ..messages.raw_image import to_grey
-from .image_formats import decode_image_bytes
 
 IMAGE_SUFFIXES = frozenset(
     (".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm", ".bmp", ".jpg", ".jpeg", ".npy")
 )
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_PNM_HEADER = re.compile(
+    rb"P[1-6]%s(\d{1,10})%s(\d{1,10})\s" % ((rb"(?:\s|#[^\n\r]*[\n\r])+",) * 2)
+)
+_JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_TIFF_WIDTH, _TIFF_HEIGHT = 256, 257
+_TIFF_INTEGERS = {3: "H", 4: "I", 16: "Q"}
 
 
 def read_image(path: str | Path) -> Array:
@@ -53,3 +63,63 @@ def _decode_npy(data: bytes) -> Array:
     pixels = pixels.reshape(sides, order="F" if is_fortran else "C")
     native = np.uint8 if dtype.kind == "b" else dtype.newbyteorder("=")
     return (pixels if pixels.ndim == 2 else pixels[..., 2::-1]).astype(native, order="C")
+
+
+def decode_image_bytes(data: bytes) -> Array:
+    """The pixels at their stored depth: (height, width), or (height, width, 3) as BGR."""
+    damaged = "the image is damaged or cut off; save or record it again"
+    try:
+        check_image_size(*_stated_size(data))
+        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    except (struct.error, LookupError, OverflowError, cv2.error):
+        raise ValueError(damaged) from None
+    if pixels is None:
+        raise ValueError(damaged)
+    if pixels.ndim == 3:
+        return np.asarray(pixels[..., :3] if pixels.shape[2] >= 3 else pixels[..., 0])
+    return np.asarray(pixels)
+
+
+def _stated_size(data: bytes) -> tuple[int, int]:
+    if data.startswith(PNG_SIGNATURE):
+        width, height = struct.unpack_from(">II", data, 16)
+    elif data.startswith(b"\xff\xd8"):
+        width, height = _jpeg_size(data)
+    elif data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+        width, height = _tiff_size(data)
+    elif data.startswith(b"BM"):
+        (header_bytes,) = struct.unpack_from("<I", data, 14)
+        width, height = struct.unpack_from("<HH" if header_bytes == 12 else "<ii", data, 18)
+    elif pnm := _PNM_HEADER.match(data[:4096]):
+        width, height = int(pnm[1]), int(pnm[2])
+    else:
+        raise ValueError("this is not a PNG, JPEG, TIFF, BMP or PGM image; convert it to PNG")
+    return width, abs(height)  # a BMP stored top down has a negative height
+
+
+def _jpeg_size(data: bytes) -> tuple[int, int]:
+    at = 2
+    while data[at] == 0xFF:
+        marker = data[at + 1]
+        if marker in _JPEG_FRAME_MARKERS:
+            height, width = struct.unpack_from(">HH", data, at + 5)
+            return width, height
+        at += 1 if marker == 0xFF else 2 + struct.unpack_from(">H", data, at + 2)[0]
+    raise LookupError("no frame header")
+
+
+def _tiff_size(data: bytes) -> tuple[int, int]:
+    order = "<" if data.startswith(b"II") else ">"
+    offset_type, count_type = ("Q", "Q") if b"+" in data[:4] else ("I", "H")
+    offset_bytes = struct.calcsize(order + offset_type)
+    (at,) = struct.unpack_from(order + offset_type, data, offset_bytes)
+    (count,) = struct.unpack_from(order + count_type, data, at)
+    at += struct.calcsize(order + count_type)
+    sides: dict[int, int] = {}
+    for _ in range(count):
+        tag, kind = struct.unpack_from(order + "HH", data, at)
+        if tag in (_TIFF_WIDTH, _TIFF_HEIGHT):
+            (side,) = struct.unpack_from(order + _TIFF_INTEGERS[kind], data, at + 4 + offset_bytes)
+            sides.setdefault(tag, side)
+        at += 4 + 2 * offset_bytes
+    return sides[_TIFF_WIDTH], sides[_TIFF_HEIGHT]

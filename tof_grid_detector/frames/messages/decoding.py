@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ...common.message_types import SourceMessage
-from ...detection.kernels.arrays import Array, Floats
+from ...detection.kernels.arrays import Array
 from ..frame import Frame, stamp_ns
 from ..sensors import SensorProfile
 from .camera_info import camera_from_info, size_mismatch
 from .compressed_image import decode_compressed_image
-from .point_cloud import clean_points, decode_cloud
+from .point_cloud import decode_cloud, with_points
 from .raw_image import decode_raw_image, to_grey
 
 
@@ -60,11 +60,6 @@ def with_distance(frame: Frame, raw: Array, profile: SensorProfile) -> Frame:
             f"{width}x{height}"
         )
     return replace(frame, distance_m=profile.to_metres(raw), distance_kind=profile.distance_kind)
-
-
-def with_points(frame: Frame, points_m: Floats) -> Frame:
-    points_m, distance_m = clean_points(points_m)
-    return replace(frame, points_m=points_m, distance_m=distance_m, distance_kind="radial")
 
 
 @contextmanager

@@ -1,11 +1,12 @@
 """Organised sensor_msgs/PointCloud2 to an amplitude image and a point for each pixel."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...common.limits import check_image_size
 from ...detection.kernels.arrays import Array, Floats
+from ..frame import Frame, check_image_size
 from .raw_image import message_bytes, to_grey
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -61,8 +62,8 @@ def decode_cloud(message: Any) -> tuple[Array, Floats]:
         return amplitude, np.stack([column(axis) for axis in "xyz"], axis=-1).astype(np.float32)
 
 
-def clean_points(points_m: Floats) -> tuple[Floats, Floats]:
-    """The points with NaN for every invalid one, and their radial distances."""
+def with_points(frame: Frame, points_m: Floats) -> Frame:
+    """The frame with these points, NaN for every invalid one, and their radial distances."""
     with np.errstate(all="ignore"):
         distance_m = np.sqrt(np.einsum("ijk,ijk->ij", points_m, points_m))
         present = np.isfinite(distance_m) & (distance_m > 0)
@@ -70,4 +71,5 @@ def clean_points(points_m: Floats) -> tuple[Floats, Floats]:
     if np.count_nonzero(valid) < _MIN_SHARE_AHEAD * np.count_nonzero(present):
         raise ValueError("the points are not in an optical frame (x right, y down, z forward)")
     distance_m[~valid] = np.nan
-    return np.where(valid[..., None], points_m, np.float32("nan")), distance_m
+    points_m = np.where(valid[..., None], points_m, np.float32("nan"))
+    return replace(frame, points_m=points_m, distance_m=distance_m, distance_kind="radial")

@@ -6,8 +6,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ...common.limits import check_image_size
 from ...detection.kernels.arrays import Array
+from ..frame import check_image_size
 
 _TYPED = re.compile(r"(8U|8S|16U|16S|32U|32S|32F|64F)C([134]?)")
 _NAMED = re.compile(r"(mono|rgba?|bgra?|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)")

@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
-from ...common.limits import check_image_size
 from ...detection.kernels.arrays import Array
+from ..frame import check_image_size
 
 _MAX_NIBBLES = 11  # of one number: 33 bits
 _MAX_BYTES_PER_PIXEL = 4  # two one-nibble counts and a six-nibble difference

@@ -3,7 +3,6 @@
 import functools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from rclpy.node import Node
@@ -11,6 +10,7 @@ from sensor_msgs.msg import Image
 from visualization_msgs.msg import MarkerArray
 
 from ...detection import Board, Detection
+from ...detection.kernels.arrays import Array
 from ...drawing.overlay import draw_overlay
 from ...frames.frame import Frame
 from ...frames.messages.building import MessageBuilder
@@ -24,13 +24,7 @@ from .markers import marker_array
 _REST = 3
 _LONGEST_REST_S = 0.1  # so that one slow picture does not freeze the view
 
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    frame: Frame
-    detection: Detection
-    board: Board
-    progress: Progress | None
+Picture = tuple[Frame, Detection, Board, Progress | None]
 
 
 class Display:
@@ -57,27 +51,20 @@ class Display:
         self._thread.join()
 
     def _draw_all(self) -> None:
-        for picture in self._pictures:
+        for frame, detection, board, progress in self._pictures:
             began_s = time.thread_time()
             try:
                 if self._markers.get_subscription_count():
-                    self._publish_markers(picture)
+                    header = _header(frame, tf_frame(self.frame_id or frame.frame_id))
+                    self._markers.publish(marker_array(header, frame, detection, board, progress))
                 if self._overlay_works and self._overlay.get_subscription_count():
-                    self._publish_overlay(picture)
+                    pixels = draw_overlay(frame.amplitude, detection, board, progress)
+                    self._publish_overlay(_header(frame, frame.frame_id), pixels)
             except Exception as error:
                 self._note(f"could not draw a frame: {error!r}")
             time.sleep(min(_REST * (time.thread_time() - began_s), _LONGEST_REST_S))
 
-    def _publish_markers(self, picture: Picture) -> None:
-        frame = picture.frame
-        header = _header(frame, tf_frame(self.frame_id or frame.frame_id))
-        self._markers.publish(
-            marker_array(header, frame, picture.detection, picture.board, picture.progress)
-        )
-
-    def _publish_overlay(self, picture: Picture) -> None:
-        frame = picture.frame
-        pixels = draw_overlay(frame.amplitude, picture.detection, picture.board, picture.progress)
+    def _publish_overlay(self, header: Any, pixels: Array) -> None:
         try:
             message = _bridge().cv2_to_imgmsg(pixels, encoding="bgr8")
         except Exception as error:  # a cv_bridge built for another NumPy fails in many ways
@@ -87,7 +74,7 @@ class Display:
                 "it, with the NumPy that it was built for. Everything else goes on"
             )
             return
-        message.header = _header(frame, frame.frame_id)
+        message.header = header
         self._overlay.publish(message)
 
 

@@ -25,8 +25,7 @@ _WRONG_BOARD = (Status.BLANK_SURFACE, Status.OTHER_SIZE)
 class _FrameResult:
     time_s: float
     latency_s: float
-    status: Status
-    reason: str
+    detection: Detection
 
 
 class Health:
@@ -48,9 +47,7 @@ class Health:
         with self._lock:
             self.frames += 1
             self.boards += detection.found
-            self._results.append(
-                _FrameResult(now_s, now_s - arrived_s, detection.status, detection.reason)
-            )
+            self._results.append(_FrameResult(now_s, now_s - arrived_s, detection))
 
     def note(self, problem: str) -> None:
         """Report a passing problem for the next few seconds."""
@@ -73,13 +70,13 @@ class Health:
             recent = [result for result in self._results if result.time_s > since_s]
             self._notes = {kind: note for kind, note in self._notes.items() if note[0] > since_s}
             warnings = [*warnings, *(problem for _, problem in self._notes.values())]
-        usual = _usual(recent)
+        usual = _usual([result.detection for result in recent])
         if usual and usual.status in _WRONG_BOARD:
             warnings.append(usual.reason)
-        headline = _headline(usual)
-        figures = _figures(recent)
+        headline, figures = "waiting for frames", _figures(recent)
         self._log_problems(errors, warnings)
         if usual:
+            headline = "board in view" if usual.found else f"no board: {usual.reason}"
             self._log_summary(usual.status, headline, figures)
         totals: dict[str, object] = {"frames": self.frames, "boards": self.boards}
         totals |= {"dropped_frames": self._dropped, "bad_frames": self.bad}
@@ -125,16 +122,10 @@ def _kind(problem: str) -> str:
     return re.sub(r"\b[\d.]+", "", problem)
 
 
-def _usual(recent: Sequence[_FrameResult]) -> _FrameResult | None:
+def _usual(recent: Sequence[Detection]) -> Detection | None:
     """The latest result of the commonest kind."""
     counts = Counter(result.status for result in recent)
     return max(reversed(recent), key=lambda result: counts[result.status], default=None)
-
-
-def _headline(usual: _FrameResult | None) -> str:
-    if usual is None:
-        return "waiting for frames"
-    return "board in view" if usual.status is Status.FOUND else f"no board: {usual.reason}"
 
 
 def _figures(recent: Sequence[_FrameResult]) -> dict[str, object]:

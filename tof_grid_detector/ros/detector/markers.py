@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ...detection import Board, Detection
+from ...detection import Board, Detection, Pose
+from ...detection.board import outer_corners
+from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Floats
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
@@ -32,6 +34,7 @@ _LINE_M = 0.002  # thin, so that many outlines can be told apart
 _BAR_MARGIN = 0.05  # of a bar's place, at each end, to keep the bars apart
 _LINE_LETTERS = 36  # longer lines would reach far beyond the panel
 _TEXT_M = 0.025  # the height of a letter on the panel
+_HALF_LINE, _TEXT_GAP = 0.65, 0.3  # in letter heights; RViz centres text, so it is moved clear
 # Markers go by themselves when the camera or the node stops.
 _LIFETIME = Duration(sec=3)
 
@@ -53,11 +56,13 @@ def marker_array(
 
 
 def _board(frame: Frame, detection: Detection, board: Board) -> Iterator[Marker]:
-    if pose := detection.pose:
-        corners = board.points_m @ pose.rotation.T + pose.translation_m
+    if detection.pose:
+        corners = _posed(detection.pose, board)
     else:
-        corners = _lifted(frame, detection.corners, _range_m(frame, detection))
-    outline = corners[[0, board.cols - 1, -1, -board.cols]]
+        ranges = frame.distances_at(detection.corners)
+        range_m = np.nanmedian(ranges) if np.isfinite(ranges).any() else _GUESSED_RANGE_M
+        corners = _lifted(frame, detection.corners, float(range_m))
+    outline = corners[outer_corners(board)]
     x, y = corners[1] - corners[0], corners[board.cols] - corners[0]
     square_m = float(np.linalg.norm(x) + np.linalg.norm(y)) / 2
     z = np.cross(x, y) / square_m
@@ -92,9 +97,8 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
         shares = cells.reshape(-1, 2) / progress.cells.shape[::-1]
         yield _marker("cells", Marker.TRIANGLE_LIST, _on_panel(frame, shares), 1.0, _TINT)
     if progress.views:
-        rim = board.points_m[[0, board.cols - 1, -1, -board.cols]]
         outlines = [
-            rim @ view.pose.rotation.T + view.pose.translation_m
+            _posed(view.pose, board)[outer_corners(board)]
             if view.pose
             else _lifted(frame, view.outline_px, _PANEL_M)
             for view in progress.views
@@ -119,14 +123,8 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
     yield _text("advice", words, anchor, 1, _GREEN if progress.complete else _WHITE)
 
 
-def _range_m(frame: Frame, detection: Detection) -> float:
-    if frame.distance_m is None:
-        return _GUESSED_RANGE_M
-    last = np.array(frame.distance_m.shape[::-1]) - 1
-    x, y = np.clip(np.rint(detection.corners).astype(int), 0, last).T
-    ranges = frame.distance_m[y, x]
-    ranges = ranges[np.isfinite(ranges)]
-    return float(np.median(ranges)) if ranges.size else _GUESSED_RANGE_M
+def _posed(pose: Pose, board: Board) -> Floats:
+    return Rigid(pose.rotation, pose.translation_m).apply(board.points_m)
 
 
 def _lifted(frame: Frame, pixels: Floats, depth_m: float) -> Floats:
@@ -165,8 +163,8 @@ def _text(namespace: str, words: str, anchor: Floats, side: int, colour: Colour)
     # RViz 2 draws a space about a metre wide, whatever the size of the text.
     marker.text = "\n".join(lines).replace(" ", "_")
     x, y, z = anchor.tolist()
-    # RViz centres text, so move it by half its lines, with their spacing, and a small gap.
-    marker.pose.position = Point(x=x, y=y + side * _TEXT_M * (0.65 * len(lines) + 0.3), z=z)
+    y += side * _TEXT_M * (_HALF_LINE * len(lines) + _TEXT_GAP)
+    marker.pose.position = Point(x=x, y=y, z=z)
     return marker
 
 

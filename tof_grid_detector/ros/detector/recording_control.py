@@ -12,6 +12,7 @@ from ...detection import Board, Detection
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
 from ...recording.recorder import Kept, Recorder, Reply
+from ..shared.parameters import Values
 from .configuration import Configuration
 from .rig_link import RigLink
 
@@ -24,23 +25,22 @@ class RecordingControl:
     """`fault` says why recording is off when it should be on. It never stops detection."""
 
     def __init__(
-        self,
-        node: Node,
-        configuration: Configuration,
-        keep: str,
-        rig_topic: str,
-        note: Callable[[str], None],
+        self, node: Node, configuration: Configuration, values: Values, note: Callable[[str], None]
     ) -> None:
         self.configuration, self.fault = configuration, ""
         self._logger, self._namespace, self._note = node.get_logger(), node.get_namespace(), note
-        self._path = ""
-        self._recorder = Recorder(configuration.pipeline.board, keep)
-        self._board = configuration.pipeline.board
+        self._path = values["record.path"]  # stays set even if recording there fails
+        self._recorder = Recorder(configuration.pipeline.board, values["record.keep"])
         self._latest_stamp_ns, self._latest_s, self._logged_s = 0, -_CURRENT_S, 0.0
+        rig_topic = values["rig.topic"]
         self._rig = RigLink(node, rig_topic, self._follow_peer) if rig_topic else None
         node.create_service(SetBool, "grid/record", self._service(self._switch))
         node.create_service(Trigger, "grid/capture", self._service(self._capture))
         node.create_service(Trigger, "grid/undo", self._service(self._undo))
+        try:
+            self.record_to(self._path, configuration)
+        except (ValueError, OSError) as error:
+            self.fault = f"not recording: {error}"
 
     @property
     def active(self) -> bool:
@@ -62,18 +62,9 @@ class RecordingControl:
     def set_keep(self, keep: str) -> None:
         self._recorder.keep = keep
 
-    def begin(self, path: str) -> None:
-        """Start with the node's first path, which stays set even if it fails."""
-        self._path = path
-        try:
-            self.record_to(path, self.configuration)
-        except (ValueError, OSError) as error:
-            self.fault = f"not recording: {error}"
-
     def record_to(self, path: str, configuration: Configuration) -> None:
         """Change to a new bag, or to none. If that raises, the present recording goes on."""
-        board = configuration.pipeline.board
-        recorder = Recorder(board, self._recorder.keep)
+        recorder = Recorder(configuration.pipeline.board, self._recorder.keep)
         if path:
             camera = configuration.pipeline.camera
             bag = recorder.start(path, configuration.profile, camera, self._namespace, True)
@@ -81,7 +72,7 @@ class RecordingControl:
                 self._logger.warning(f"{path} exists, and is left as it is")
             self._logger.info(f"recording to {bag}")
         self.stop()
-        self._recorder, self._board, self._path, self.fault = recorder, board, path, ""
+        self._recorder, self._path, self.fault = recorder, path, ""
 
     def stop(self) -> Reply:
         was_active, reply = self.active, self._recorder.stop()
@@ -93,7 +84,7 @@ class RecordingControl:
 
     def offer(self, frame: Frame, detection: Detection, board: Board) -> None:
         self._latest_stamp_ns, self._latest_s = frame.stamp_ns, time.monotonic()
-        if board == self._board:  # not so for a frame that was under way when the board changed
+        if board == self._recorder.board:  # else it changed while this frame was under way
             self._keep(lambda: self._recorder.offer(frame, detection))
 
     def _keep(self, write: Callable[[], list[Kept]]) -> None:

@@ -18,6 +18,7 @@ from ...common.message_types import CLOUD, COMPRESSED, IMAGE, TYPES_BY_ROLE, Sou
 from ...frames.pairing import MessageSet, Pairer
 from ...frames.sensors import SensorProfile
 from ..shared.backlog import IMAGE_DEPTH
+from ..shared.parameters import Values
 from ..shared.process import POLL_S, ProgramNode
 from ..shared.ros_names import message_class
 
@@ -26,18 +27,12 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
-_TYPES = TYPES_BY_ROLE | {
-    "amplitude": (IMAGE, COMPRESSED, CLOUD)
-}  # a cloud has no input of its own
+# A cloud has no input of its own.
+_TYPES = TYPES_BY_ROLE | {"amplitude": (IMAGE, COMPRESSED, CLOUD)}
 _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
 _LOSSES_TO_GO_RELIABLE = 5  # so that a stray loss does not change the QoS
 _SILENT_S = 3.0  # a gap that even a camera at 1 Hz does not leave
 _SUGGESTIONS = 4  # topics, to keep the message to a line or two
-
-
-@dataclass(frozen=True, eq=False)
-class Received(SourceMessage):
-    arrived_s: float
 
 
 @dataclass
@@ -58,15 +53,14 @@ class Inputs:
         self,
         node: ProgramNode,
         profile: SensorProfile,
+        values: Values,
         on_frame: Callable[[MessageSet], None],
-        use_distance: bool,
-        reliable: bool,
     ) -> None:
         self.pairer = Pairer(profile.pair_tolerance_s)
         self._node, self._profile, self._on_frame = node, profile, on_frame
-        self._reliable, self._started_s = reliable, time.monotonic()
+        self._reliable, self._started_s = values["reliable"], time.monotonic()
         self._inputs: dict[str, _Input] = {}
-        for role in ("camera_info", *["distance"] * use_distance, "amplitude"):
+        for role in ("camera_info", *["distance"] * values["use_distance"], "amplitude"):
             topic = node.resolve_topic_name(role)
             self._inputs[role] = _Input(role, topic, _likely_type(role, topic))
         self.follow_publishers()
@@ -159,7 +153,7 @@ class Inputs:
         source.heard_s = now_s = time.monotonic()
         role = "cloud" if source.type_name == CLOUD else source.role
         self.pairer.absent = {"distance"} - self._inputs.keys()
-        received = Received(source.topic, source.type_name, message, now_s)
+        received = SourceMessage(source.topic, source.type_name, message, now_s)
         self._deliver(self.pairer.add(role, received, now_s))
 
     def _deliver(self, frames: list[MessageSet]) -> None:

@@ -54,20 +54,25 @@ def number(options: Arguments, name: str) -> float:
 
 
 def node(
-    executable: str, namespace: str, parameters: Mapping[str, Any], then_stop: bool = False
+    executable: str, namespace: str, *parameters: Any, then_stop: bool = False, **details: Any
 ) -> Any:
     """A node whose failure ends the launch; with `then_stop`, its end does too."""
-    return _node(executable, then_stop, namespace=namespace, parameters=[dict(parameters)])
+
+    def react(event: Any, context: Any) -> Any:
+        if context.is_shutdown:
+            return None
+        if event.returncode:
+            # Only an exception makes `ros2 launch` itself exit with a failure.
+            raise RuntimeError(f"{executable} failed; its reason is above")
+        return Shutdown(reason=f"{executable} has finished") if then_stop else None
+
+    details |= {"namespace": namespace, "parameters": [part for part in parameters if part]}
+    return Node(package=PACKAGE, executable=executable, output="screen", on_exit=react, **details)
 
 
 def detector(wiring: Wiring) -> Any:
-    return _node(
-        "detector_node",
-        name=NODE_NAME,
-        namespace=wiring.namespace,
-        parameters=[part for part in (wiring.params_file, wiring.parameters) if part],
-        remappings=list(wiring.remappings.items()),
-    )
+    parameters, remaps = (wiring.params_file, wiring.parameters), list(wiring.remappings.items())
+    return node("detector_node", wiring.namespace, *parameters, name=NODE_NAME, remappings=remaps)
 
 
 def one_camera(wiring: Wiring, options: Arguments) -> list[Any]:
@@ -80,9 +85,8 @@ def one_camera(wiring: Wiring, options: Arguments) -> list[Any]:
 def transforms(namespace: str, parameters: Mapping[str, str]) -> list[Any]:
     if "tf2_msgs" not in get_packages_with_prefixes():
         return [LogInfo(msg="tf2_msgs is not installed, so no transforms are published")]
-    return [
-        node("transforms_node", namespace, {"view_frame": _view_frame(namespace), **parameters})
-    ]
+    parameters = {"view_frame": _view_frame(namespace), **parameters}
+    return [node("transforms_node", namespace, parameters)]
 
 
 def uses_rviz(options: Arguments) -> bool:
@@ -106,15 +110,3 @@ def rviz(options: Arguments, namespace: str, cameras: Iterable[Wiring]) -> list[
 
 def _view_frame(namespace: str) -> str:
     return f"{namespace.rstrip('/')}/grid_view"
-
-
-def _node(executable: str, then_stop: bool = False, **details: Any) -> Any:
-    def react(event: Any, context: Any) -> Any:
-        if context.is_shutdown:
-            return None
-        if event.returncode:
-            # Only an exception makes `ros2 launch` itself exit with a failure.
-            raise RuntimeError(f"{executable} failed; its reason is above")
-        return Shutdown(reason=f"{executable} has finished") if then_stop else None
-
-    return Node(package=PACKAGE, executable=executable, output="screen", on_exit=react, **details)

@@ -19,7 +19,7 @@ from ...common.text_files import read_yaml
 from ...detection.option import Option
 from ...frames.bag_description import DescribedBag
 from ...frames.input_options import InputOptions
-from ...frames.sensors import SensorOverrides, SensorProfile, sensor_profile
+from ...frames.sensors import RANGE_AT_ONE_MHZ_M, SensorProfile, sensor_profile
 from ...frames.topics import choose_cameras
 from ..shared.board_parameters import BOARD_PARAMETERS
 
@@ -54,6 +54,7 @@ PATH_PARAMETERS = {
     "camera": "camera_file",
     "range_correction": "range_correction_file",
 }
+_WORD_PARAMETERS = {"keep": "record.keep", "sensor": "sensor"}
 _ROLES: tuple[str, ...] = ("amplitude", "distance", "camera_info")
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -86,10 +87,7 @@ def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) 
         parameters["board.cols"], parameters["board.rows"] = parse_board_size(given["board"])
     if "square" in given:
         parameters["board.square_m"] = parse_square(given["square"])
-    if "keep" in given:
-        parameters["record.keep"] = given["keep"]
-    if "sensor" in given:
-        parameters["sensor"] = given["sensor"]
+    parameters |= {key: given[o] for o, key in _WORD_PARAMETERS.items() if o in given}
     in_force = in_file | parameters
     topics = _stock_topics(sensor_profile(str(in_force.get("sensor", "sr4000"))))
     topics |= {role: checked_name(given[role], role) for role in _ROLES if role in given}
@@ -162,8 +160,7 @@ def _profile_parameters(profile: SensorProfile) -> dict[str, Any]:
     usual = asdict(sensor_profile(profile.name))
     changes = {name: value for name, value in asdict(profile).items() if value != usual[name]}
     if full_range_m := changes.pop("full_range_m", None):
-        at_one_mhz = profile.overridden(SensorOverrides(modulation_mhz=1.0))
-        changes["modulation_mhz"] = at_one_mhz.full_range_m / full_range_m
+        changes["modulation_mhz"] = RANGE_AT_ONE_MHZ_M / full_range_m
     return {"sensor": profile.name} | {k: v for k, v in changes.items() if v is not None}
 
 

@@ -9,6 +9,7 @@ from rclpy.duration import Duration
 from ...common.message_types import DETECTION
 from ...detection.option import Option
 from .backlog import ALWAYS_WAITING, RESULT_DEPTH
+from .parameters import Values
 from .process import POLL_S, ProgramNode
 from .ros_names import checked_topic, message_class
 
@@ -24,12 +25,12 @@ _REMINDER_S = 5.0  # longer than an ordinary start takes to find its peers
 class Pacer:
     """The waits of a node that publishes frames. Each ends at once when the node is done."""
 
-    def __init__(self, node: ProgramNode, wait_for_subscriber: bool, lockstep_topic: str) -> None:
-        self._node, self._wait_for_subscriber = node, wait_for_subscriber
+    def __init__(self, node: ProgramNode, values: Values) -> None:
+        self._node, self._wait_for_subscriber = node, values["wait_for_subscriber"]
         self._unanswered = 0
         self._answers: Any = None
-        if lockstep_topic:
-            topic = checked_topic(lockstep_topic, "lockstep_topic")
+        if values["lockstep_topic"]:
+            topic = checked_topic(values["lockstep_topic"], "lockstep_topic")
             self._answers = node.create_subscription(
                 message_class(DETECTION), topic, self._count_answer, RESULT_DEPTH, raw=True
             )

@@ -7,7 +7,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -27,6 +26,7 @@ class ProgramNode(Node):
         self.done = False
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
+        logging.getLogger("tof_grid_detector").addHandler(_RosLog(self))
 
     def run(self) -> None:
         self.spin_until(lambda: False)
@@ -52,10 +52,6 @@ class _RosLog(logging.Handler):
         self._logger.warning(record.getMessage())
 
 
-def forward_library_log(node: Node) -> None:
-    logging.getLogger("tof_grid_detector").addHandler(_RosLog(node))
-
-
 def cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror.lower()}"
@@ -71,7 +67,7 @@ def start_thread(target: Callable[[], None]) -> threading.Thread:
 def run_node(make_node: Callable[[], ProgramNode]) -> int:
     """Run a node until it is done or is signalled, and give the exit status."""
     # Nothing can be lost yet, and an exception would not get out of the compiler.
-    _on_signal(lambda: os._exit(0))
+    _on_signal(lambda *_: os._exit(0))
     try:
         # rclpy's handlers would shut ROS down under the node, before it has closed its bag.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -82,7 +78,7 @@ def run_node(make_node: Callable[[], ProgramNode]) -> int:
     except (ValueError, OSError) as error:
         rclpy.shutdown()
         return _fail(cause(error), _BAD_START)
-    _on_signal(lambda: setattr(node, "done", True))
+    _on_signal(lambda *_: setattr(node, "done", True))
     gc.freeze()  # else each full collection walks all of numba, and stalls the frames
     try:
         node.run()
@@ -94,14 +90,13 @@ def run_node(make_node: Callable[[], ProgramNode]) -> int:
         node.destroy_node()
         rclpy.shutdown()
         # A terminal and `ros2 launch` each send a signal, and the second may come as we exit.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
+        _on_signal(signal.SIG_IGN)
     return 0
 
 
-def _on_signal(action: Callable[[], Any]) -> None:
+def _on_signal(handler: Callable[..., None] | signal.Handlers) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: action())
+        signal.signal(number, handler)
 
 
 def _fail(message: str, status: int) -> int:
