@@ -10,6 +10,7 @@ from ..solve.range_error import RangeFit
 from .plot import Plot, span
 
 _RESIDUAL_CELLS = 12  # along the image; each then averages enough corners to show a pattern
+_TILT_AXIS_DEGREES = 50  # at least; it shows the advised 20 to 45 even if no view is tilted
 
 
 def charts(camera: CameraCalibration, board: Board) -> list[str]:
@@ -47,7 +48,8 @@ def _coverage(camera: CameraCalibration, board: Board) -> str:
 def _poses(camera: CameraCalibration, board: Board) -> str:
     distances = np.linalg.norm(camera.board_poses.apply(centre_m(board)), axis=1)
     tilts = camera.board_poses.tilt_degrees
-    plot = Plot(("distance (m)", *span(distances)), ("tilt (degrees)", 0, max(50, tilts.max() + 5)))
+    top = max(_TILT_AXIS_DEGREES, tilts.max() + 5)
+    plot = Plot(("distance (m)", *span(distances)), ("tilt (degrees)", 0, top))
     plot.dots(np.column_stack([distances, tilts]), "main")
     caption = "One dot a view. Tilts of 20 to 45 degrees fix the focal length."
     return plot.figure("Coverage of distance and tilt", caption)

@@ -38,6 +38,7 @@ _OUTLIER_ROUNDS = 4  # a borderline view can go in and out for ever
 _OUTLIER_IN_MEDIANS = 3.0  # wide, since distant and dim views are honestly noisier
 _NEVER_AN_OUTLIER_PX = 0.1  # a view this good does no harm, however good the rest are
 _LEAST_NOISE_PX = 1e-3  # below any real corner's, so that exact views still get finite weights
+_LEAST_COST_PX2 = 1e-10  # for each residual, so that among exact fits the fewest terms win
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +173,7 @@ def _best_model(start: Bundle, model: str) -> Bundle:
             lens = fit.members[0].lens
             if not lens.is_invertible():
                 continue
-            cost = Adjustment(fit).held_out_cost() + 1e-10 * residual_count
+            cost = Adjustment(fit).held_out_cost() + _LEAST_COST_PX2 * residual_count
             # The last factor is Akaike's penalty for each further term.
             score = cost * _HANDICAP[family] ** 2 * (1 + 2 * len(lens.terms) / residual_count)
             if score < best_score:
