@@ -1,6 +1,7 @@
 """The one place where a Frame becomes a Detection, for the node and the command line alike."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
 from .detection.kernels.arrays import Array
@@ -30,18 +31,18 @@ class Pipeline:
     def from_files(
         cls,
         board: Board,
-        settings: Settings,
-        camera_file: str | None,
-        background_file: str | None,
-        correction_file: str | None,
+        settings: Settings | None = None,
+        camera_file: str | Path | None = None,
+        background_file: str | Path | None = None,
+        correction_file: str | Path | None = None,
     ) -> "Pipeline":
         return cls(
             board,
-            settings,
+            settings or Settings(),
             load_camera(camera_file) if camera_file else None,
             read_image(background_file) if background_file else None,
             RangeCorrection.load(correction_file) if correction_file else None,
-            camera_file or "",
+            str(camera_file or ""),
         )
 
     def warm_up(self) -> None:

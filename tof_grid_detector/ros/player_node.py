@@ -43,7 +43,7 @@ class PlayerNode(ProgramNode):
             )
 
     def run(self) -> None:
-        self._pacer.wait_for_start(self._outputs[topic] for topic in self._images)
+        self._pacer.wait_for_start([self._outputs[topic] for topic in self._images])
         if self.done:
             return
         self.get_logger().info(f"playing {self._values['bag']}")

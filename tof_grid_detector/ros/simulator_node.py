@@ -47,7 +47,7 @@ class SimulatorNode(ProgramNode):
 
     def run(self) -> None:
         values = self._values
-        self._pacer.wait_for_start(o for t, o in self._outputs.items() if t != "camera_info")
+        self._pacer.wait_for_start([o for t, o in self._outputs.items() if t != "camera_info"])
         self.get_logger().info(f"publishing a simulated SR4000 in {self.get_namespace()}")
         ticks = self._shared_ticks() if values["rig.cameras"] > 1 else self._own_ticks()
         for tick, stamp_ns in itertools.islice(ticks, values["frames"] or None):

@@ -35,8 +35,7 @@ class Pacer:
                 message_class(DETECTION), topic, self._count_answer, RESULT_DEPTH, raw=True
             )
 
-    def wait_for_start(self, images: Iterable[Any]) -> None:
-        images = list(images)
+    def wait_for_start(self, images: list[Any]) -> None:
         if self._answers:
             topic = self._answers.topic_name
             self._wait(lambda: self._node.count_publishers(topic), f"a detector on {topic}")
