@@ -1,4 +1,4 @@
-"""A program that feeds the detector hostile arrays. Run it with NUMBA_BOUNDSCHECK=1."""
+"""Feeds the detector hostile arrays. Call `main` in a process of its own, which may crash."""
 
 import numpy as np
 from drawn_boards import draw, placement
@@ -70,11 +70,15 @@ def damaged_board(seed, camera, method):
     check(detector.detect(image, distance if rng.random() < 0.7 else None, cloud), board)
 
 
-if __name__ == "__main__":
+def is_checking_bounds():
     try:
-        read_past_the_end(np.zeros(3))
-        raise SystemExit("bounds checking is off")
+        read_past_the_end(np.zeros(4)[:3])
     except IndexError:
-        any_array()
-        damaged_board()
-        print(sum(found), "found in", len(found))
+        return True
+    return False
+
+
+def main():
+    any_array()
+    damaged_board()
+    print(is_checking_bounds(), sum(found), len(found))

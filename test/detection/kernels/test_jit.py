@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from drawn_boards import draw, placement
 
 import tof_grid_detector.detection
@@ -35,8 +36,16 @@ def python(*arguments, **variables):
     return done
 
 
+# Checked kernels are a second compilation, which NUMBA_BOUNDSCHECK=0 saves.
+CHECKS_BOUNDS = os.environ.get("NUMBA_BOUNDSCHECK") != "0"
+
+
+@pytest.mark.own_kernels(CHECKS_BOUNDS)
 def test_no_array_crashes_a_kernel_or_reads_out_of_bounds():
-    found, *_, tried = python("hostile_arrays.py", NUMBA_BOUNDSCHECK="1").stdout.split()
+    settings = {"NUMBA_BOUNDSCHECK": "1"} if CHECKS_BOUNDS else {}
+    program = "import hostile_arrays; hostile_arrays.main()"
+    checked, found, tried = python("-c", program, **settings).stdout.split()
+    assert checked == str(CHECKS_BOUNDS)
     assert 20 < int(found) < int(tried)  # so the late stages were reached too
 
 
