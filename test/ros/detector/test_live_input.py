@@ -57,8 +57,11 @@ def test_a_best_effort_camera_with_amplitude_alone(probe):
     result = probe.detect(alone)
     assert is_right(shot, result) and not result.has_pose
     probe.diagnosis("going on without distance: /distance is silent", lambda: probe.send(alone))
-    frames = len(probe.listen("grid/detection"))
-    assert node.log.count("/distance is silent") < frames / 5
+    # After a slow discovery the warning is due with the first frames, so count over more.
+    heard = probe.listen("grid/detection")
+    heard.clear()
+    probe.wait(lambda: len(heard) > 15, lambda: probe.send(alone))
+    assert 0 < node.log.count("/distance is silent") < len(heard) / 5
 
     # 16-bit infrared that a viewer shows as all black, and as all white
     for pixels in (shot.amplitude // 64, 65535 - 1024 + shot.amplitude // 64):
