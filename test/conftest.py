@@ -24,6 +24,11 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("repeatable")
 
 
+def pytest_configure(config):
+    if getattr(config.option, "numprocesses", None) or hasattr(config, "workerinput"):
+        config.pluginmanager.import_plugin("parallel_runs")
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--require-ros",
