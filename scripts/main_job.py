@@ -1,7 +1,4 @@
-"""Detect, record and calibrate with an installed tof-grid, in the current folder.
-
-usage: main_job.py PREFIX    (where the package is expected to be installed)
-"""
+"""Detect, record and calibrate with an installed tof-grid, in the current folder."""
 
 import json
 import subprocess
@@ -13,7 +10,6 @@ import numba
 import numpy as np
 import scipy
 
-import tof_grid_detector
 from tof_grid_detector.detection import Board
 from tof_grid_detector.simulation import Sensor, Tour, capture, sr4000
 
@@ -39,9 +35,7 @@ def require(holds: bool, complaint: str) -> None:
         sys.exit(f"error: {complaint}")
 
 
-def main(prefix: str) -> None:
-    location = Path(tof_grid_detector.__file__)
-    require(location.is_relative_to(prefix), f"the package comes from {location}, not {prefix}")
+def main() -> None:
     count = write_frames(Path("frames"))
     tof_grid(
         "detect frames --board 7x5 --square 0.06 --distance-kind radial "
@@ -60,4 +54,4 @@ def main(prefix: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
