@@ -18,6 +18,8 @@ from .run import Run
 SECTIONS: dict[str, Callable[[Run], None]] = {
     "peers": comparison.peers,
     "negatives": comparison.negatives,
+    "ways": comparison.ways,
+    "partial": comparison.partial,
     "slant": sweeps.slant,
     "squares": sweeps.squares,
     "sizes": sweeps.sizes,

@@ -1,12 +1,15 @@
 """Boards found, wrong boards, accuracy and time, family by family."""
 
-from tof_grid_detector.simulation import NEGATIVES, POSITIVES
+from statistics import fmean
+
+from tof_grid_detector.simulation import LENSES, NEGATIVES, PARTIALS, POSITIVES, WAYS
 
 from .finders import FINDERS, NOT_INSTALLED, OURS
 from .run import Run, number, table
 from .trials import Case, Trials, run_trials
 
-_HARD_NEGATIVES = 10_000
+_HARD_NEGATIVES = 30_000
+_LEAST_PART = 12  # corners in view, from which a partial board is expected
 
 
 def peers(run: Run) -> None:
@@ -51,15 +54,61 @@ def peers(run: Run) -> None:
 
 
 def negatives(run: Run) -> None:
-    """Wrong boards on 10,000 hard negatives, with and without a camera and distance."""
+    """Wrong boards and true reasons on 30,000 hard negatives, in every way and lens."""
     seeds = run.seeds(-(-_HARD_NEGATIVES // len(NEGATIVES)))
-    trials = run_trials([Case(family, seed) for family in NEGATIVES for seed in seeds], OURS)
-    trials.list_failures(run.out / "negatives-failures.txt")
+    cases = [Case(family, seed, varied=True) for family in NEGATIVES for seed in seeds]
+    trials = run_trials(cases, OURS)
+    trials.list_failures(run.out / "negatives-failures.txt", "untrue reason")
     print("In `motion`, corners within 1 px of those at mid-exposure do not count as wrong.\n")
-    rows = []
+    wrong, reasons = [], []
     for label, case in [*((family, {"family": family}) for family in NEGATIVES), ("all", {})]:
-        auto = trials.of("auto", **case)
-        wrong = [trials.of(name, **case).count("wrong") for name in OURS]
-        times = [number(auto.milliseconds(share), 2) for share in (50, 99)]
-        rows.append([label, len(auto), *wrong, *times])
-    table(["family", "frames", *(f"wrong: {name}" for name in OURS), "median, ms", "99%, ms"], rows)
+        cells = [trials.of(name, **case) for name in OURS]
+        counts = [f"{cell.count('wrong')} / {cell.parts('wrong')}" for cell in cells]
+        times = [number(cells[0].milliseconds(share), 2) for share in (50, 99)]
+        wrong.append([label, len(cells[0]), *counts, *times])
+        reasons.append([label, *(number(100 * cell.true_reasons, 1) for cell in cells)])
+    table(["wrong: whole / partial", "frames", *OURS, "median, ms", "99%, ms"], wrong)
+    table(["true reasons, %", *OURS], reasons)
+
+
+def ways(run: Run) -> None:
+    """Boards found in each way of making, lighting and holding them, and through each lens."""
+    seeds, finders = run.seeds(40), [*OURS, "sb-tuned"]
+    groups = {way: [Case("near", seed, way=way) for seed in seeds] for way in WAYS}
+    for name in LENSES:
+        groups[f"{name}, all ways"] = [
+            Case("near", seed, way=WAYS[seed % len(WAYS)], lens_name=name) for seed in seeds
+        ]
+    groups["fisheye, close up"] = [Case("wide-near", seed) for seed in seeds]
+    results = {label: run_trials(cases, finders) for label, cases in groups.items()}
+    results["all"] = Trials([trial for each in results.values() for trial in each.trials])
+    results["all"].list_failures(run.out / "ways-failures.txt")
+    table(
+        ["right", "frames", *finders],
+        [
+            [label, len(each.of("auto")), *(each.of(name).score for name in finders)]
+            for label, each in results.items()
+        ],
+    )
+
+
+def partial(run: Run) -> None:
+    """Parts of cropped and covered boards, in every way and lens."""
+    cases = [Case(family, seed, varied=True) for family in PARTIALS for seed in run.seeds(300)]
+    every = run_trials(cases, OURS).trials
+    trials = Trials(
+        [t for t in every if t.in_view >= _LEAST_PART or "wrong" in (t.verdict, t.part)]
+    )
+    trials.list_failures(run.out / "partial-failures.txt", "no part")
+    print(
+        f"A frame with under {_LEAST_PART} corners in view counts only if it is answered wrongly.\n"
+    )
+    rows = []
+    for family in PARTIALS:
+        for name in OURS:
+            cell = trials.of(name, family=family)
+            shares = [trial.part_share for trial in cell.trials if trial.part == "right"]
+            counts = [len(cell), cell.parts("right"), cell.parts("wrong"), cell.count("wrong")]
+            rows.append([family, name, *counts, number(100 * fmean(shares), 0) if shares else "-"])
+    header = ["frames", "right", "wrong part", "wrong whole", "corners given, % of those in view"]
+    table(["family", "detector", *header], rows)

@@ -3,7 +3,9 @@
 import importlib
 import importlib.util
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,8 +14,15 @@ from tof_grid_detector.detection import Board, Camera, Detector, Settings
 from tof_grid_detector.detection.kernels.arrays import Array, Floats
 from tof_grid_detector.simulation import Shot
 
-Finder = Callable[[Shot], Floats | str]  # corners, or why there are none
-_NO_BOARD = "no board"
+
+@dataclass(frozen=True)
+class Miss:
+    reason: str
+    partial: Any = None  # a part of the board, with `corners` and `nodes`
+
+
+Finder = Callable[[Shot], Floats | Miss]
+_NO_BOARD = Miss("no board")
 _WIDEST_TO_ENLARGE = 400
 
 
@@ -24,10 +33,12 @@ def detector(board: Board, camera: Camera | None, method: str = "auto") -> Detec
 
 def _ours(
     shot: Shot, method: str = "auto", calibrated: bool = True, distance: bool = True
-) -> Floats | str:
+) -> Floats | Miss:
     finder = detector(shot.board, shot.camera if calibrated else None, method)
     detection = finder.detect(shot.amplitude, shot.distance_m if distance else None)
-    return detection.corners if detection.found else detection.status.value
+    if detection.found:
+        return detection.corners
+    return Miss(detection.status.value, getattr(detection, "partial", None))
 
 
 def stretched(amplitude: Array, zoom: int = 1) -> Array:
@@ -38,7 +49,7 @@ def stretched(amplitude: Array, zoom: int = 1) -> Array:
     return np.asarray(np.rint(np.clip(enlarged, 0, 255)), np.uint8)
 
 
-def _peer(find: Callable[[Array, Board], Floats | None], zoom: int, shot: Shot) -> Floats | str:
+def _peer(find: Callable[[Array, Board], Floats | None], zoom: int, shot: Shot) -> Floats | Miss:
     """Run a peer that returns a grid of corners, either way up, on an enlarged image."""
     zoom = zoom if shot.amplitude.shape[1] <= _WIDEST_TO_ENLARGE else 1
     grid = find(stretched(shot.amplitude, zoom), shot.board)

@@ -123,7 +123,7 @@ def _errors(shot: Shot) -> Errors:
     errors, shape = {}, (shot.board.rows, shot.board.cols)
     for name in _COMPARED:
         corners = FINDERS[name](shot)
-        if not isinstance(corners, str) and shot.verdict(corners) == "right":
+        if isinstance(corners, np.ndarray) and shot.verdict(corners) == "right":
             straight = shot.camera.rays(corners) @ shot.camera.K[:2].T
             geometric = geometric_error(straight.reshape(*shape, 2), np.ones(shape, bool))
             errors[name] = (geometric, photometric_error(_grey(shot), corners.astype(float)))

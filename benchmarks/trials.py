@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,9 @@ import numpy as np
 from tqdm import tqdm
 
 from tof_grid_detector.detection import Board
-from tof_grid_detector.simulation import Shot, lens, sample
+from tof_grid_detector.simulation import LENSES, Shot, lens, sample, varied
 
-from .finders import FINDERS, OURS
+from .finders import FINDERS, OURS, Miss
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,28 @@ class Case:
     size: tuple[int, int] | None = None  # of a lens without distortion; else an SR4000
     square_px: float | None = None
     slant_deg: float | None = None
+    way: str | None = None
+    lens_name: str | None = None
+    varied: bool = False  # the seed chooses all the rest
 
     def _given(self) -> dict[str, Any]:
-        values = {"board": self.board, "square_px": self.square_px, "slant_deg": self.slant_deg}
+        values = {name: getattr(self, name) for name in ("way", "board", "square_px", "slant_deg")}
         return {name: value for name, value in values.items() if value is not None}
 
     def shot(self) -> Shot:
-        camera = lens(*self.size) if self.size else None
+        if self.varied:
+            return varied(self.family, self.seed)
+        camera = lens(*self.size) if self.size else LENSES.get(self.lens_name or "")
         return sample(self.family, self.seed, camera=camera, **self._given())
 
     def __str__(self) -> str:
         given = [f"{name}={value!r}" for name, value in self._given().items()]
-        camera = [f"camera=lens{self.size}"] if self.size else []
-        return f"sample({', '.join([repr(self.family), str(self.seed), *given, *camera])})"
+        if self.size or self.lens_name:
+            given += [
+                f"camera=lens{self.size}" if self.size else f"camera=LENSES[{self.lens_name!r}]"
+            ]
+        arguments = ", ".join([repr(self.family), str(self.seed), *given])
+        return f"{'varied' if self.varied else 'sample'}({arguments})"
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,10 @@ class Trial:
     detail: str
     error_px: float  # root mean square, of a right board
     seconds: float
+    part: str | None = None  # the verdict on a partial board, if there was one
+    part_share: float = math.nan  # its corners, over those in view
+    in_view: int = 0  # corners of the scene's first print
+    true_reason: bool | None = None  # of a miss
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,15 @@ class Trials:
     def count(self, verdict: str) -> int:
         return sum(trial.verdict == verdict for trial in self.trials)
 
+    def parts(self, verdict: str) -> int:
+        return sum(trial.part == verdict for trial in self.trials)
+
+    @property
+    def true_reasons(self) -> float:
+        """The share of misses whose status is a true statement about the frame."""
+        truths = [trial.true_reason for trial in self.trials if trial.true_reason is not None]
+        return float(np.mean(truths)) if truths else math.nan
+
     @property
     def score(self) -> str:
         wrong = self.count("wrong")
@@ -79,15 +101,24 @@ class Trials:
     def milliseconds(self, percentile: float = 50) -> float:
         return 1000 * float(np.percentile([trial.seconds for trial in self.trials], percentile))
 
-    def list_failures(self, path: Path) -> None:
-        """Write a line for each frame on which `auto` was wrong or missed, the wrong ones first."""
-        lines = [
-            f"{trial.verdict}\t{trial.finder}\t{trial.case}\t{trial.detail}\n"
-            for verdict in ("wrong", "missed")
-            for trial in self.trials
-            if trial.verdict == verdict and trial.finder in OURS
+    def list_failures(self, path: Path, *more: str) -> None:
+        """Write a line for each frame on which `auto` was wrong or missed, the wrong ones first.
+
+        `more` may add "untrue reason" and "no part".
+        """
+        failed: dict[str, Callable[[Trial], bool]] = {
+            "wrong": lambda t: t.verdict == "wrong",
+            "wrong part": lambda t: t.part == "wrong",
             # A miss is a fair answer to a board that is smeared by motion.
-            if (verdict, trial.case.family) != ("missed", "motion")
+            "missed": lambda t: t.verdict == "missed" and t.case.family != "motion",
+            "untrue reason": lambda t: t.true_reason is False,
+            "no part": lambda t: t.part is None,
+        }
+        lines = [
+            f"{kind}\t{trial.finder}\t{trial.case}\t{trial.detail}\n"
+            for kind in ("wrong", "wrong part", "missed", *more)
+            for trial in self.trials
+            if trial.finder in OURS and failed[kind](trial)
         ]
         path.write_text("".join(lines))
 
@@ -112,10 +143,22 @@ def _trial(case: Case, shot: Shot, name: str) -> Trial:
     started = time.process_time()
     answer = FINDERS[name](shot)
     seconds = time.process_time() - started
-    if isinstance(answer, str):
-        return Trial(case, name, shot.verdict(None), answer, math.nan, seconds)
+    in_view = int(shot.prints[0].visible.sum()) if shot.prints else 0
+    trial = Trial(
+        case, name, "wrong", "there is no whole board", math.nan, seconds, in_view=in_view
+    )
+    if isinstance(answer, Miss):
+        true = any(status.value == answer.reason for status in shot.true_statuses)
+        trial = replace(trial, verdict=shot.verdict(None), detail=answer.reason, true_reason=true)
+        if answer.partial is None:
+            return trial
+        corners, nodes = answer.partial.corners, answer.partial.nodes
+        share = len(corners) / max(in_view, 1)
+        return replace(trial, part=shot.partial_verdict(corners, nodes), part_share=share)
     if shot.corners is None:
-        return Trial(case, name, "wrong", "there is no whole board", math.nan, seconds)
+        return trial
     errors = shot.errors_px(answer)
     detail = f"{(errors > 1).sum()} corners over 1 px off, by up to {errors.max():.2f} px"
-    return Trial(case, name, shot.verdict(answer), detail, root_mean_square(errors), seconds)
+    return replace(
+        trial, verdict=shot.verdict(answer), detail=detail, error_px=root_mean_square(errors)
+    )

@@ -28,7 +28,7 @@ def test_a_seed_gives_one_frame_and_its_truth(family):
     np.testing.assert_array_equal(again.distance_m, shots[3].distance_m)
     assert len({shot.amplitude.tobytes() for shot in shots}) > 2
     for shot in shots:
-        assert shot.amplitude.shape == (144, 176)
+        assert shot.amplitude.shape == ((320, 320) if family == "wide-near" else (144, 176))
         assert (shot.corners is not None) == (family in POSITIVES or family == "motion")
 
 

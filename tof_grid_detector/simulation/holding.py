@@ -9,7 +9,7 @@ from ..detection import Board, Camera
 from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
-from .lenses import image_size
+from .lenses import image_size, rays_at, within_circle_px
 
 _ATTEMPTS = 80  # over which the wishes for place and roll are given up
 _SHOWN_SQUARES = 1.4  # more than the corners a side: the outer squares, and 0.2 of margin each way
@@ -30,7 +30,7 @@ def pose_at(
     The board is rolled in its plane, then turned from the line of sight by `slant_deg`, about an
     axis that lies `tilt_deg` from the horizontal.
     """
-    ray = camera.rays(centre_px)[0]
+    ray = rays_at(camera, np.asarray(centre_px))[0]
     range_m = camera.K[0, 0] * board.square_m / square_px
     slant, tilt, roll = np.radians([slant_deg, tilt_deg, roll_deg])
     return (
@@ -90,7 +90,12 @@ def faces_camera(pose: Rigid) -> bool:
 
 def clearance_px(camera: Camera, points_m: Floats) -> float:
     """How far the outermost point lies inside the image's edge; negative if it is outside."""
-    if points_m[:, 2].min() <= 0:
-        return -math.inf
-    pixels = camera.project(points_m) + 0.5
-    return float(np.minimum(pixels, np.array(image_size(camera)) - pixels).min())
+    return float(clearances_px(camera, points_m).min())
+
+
+def clearances_px(camera: Camera, points_m: Floats) -> Floats:
+    """The same for each point."""
+    pixels = camera.project(points_m)
+    to_edges = np.minimum(pixels + 0.5, np.array(image_size(camera)) - (pixels + 0.5)).min(axis=1)
+    inside = np.minimum(to_edges, within_circle_px(camera, pixels))
+    return np.where(points_m[:, 2] > 0, inside, -np.inf)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detection import Camera
 from ..detection.kernels.arrays import Array, Floats
-from .lenses import image_size, ray_table
+from .lenses import image_size, ray_table, within_circle_px
 from .raycast import cast
 from .scene import WHITE, Scene
 from .sensor import Sensor
@@ -32,7 +32,7 @@ def tof_images(
     light, range_m, index = _expose(scene, sensor)
     if any(scene.sweep_m):
         light, range_m = _demodulate_moving(scene, sensor)
-    focus_m = float(np.linalg.norm(scene.target.centre.translation_m - sensor.mount.translation_m))
+    focus_m = _focus_m(scene, sensor)
     light *= focus_m**2
     spread = _noise_spread(light)
     noise = rng.standard_normal((3, *light.shape), np.float32) * spread
@@ -67,11 +67,15 @@ def thermal_image(scene: Scene, sensor: Sensor, rng: np.random.Generator) -> tup
 def colour_image(scene: Scene, sensor: Sensor, rng: np.random.Generator) -> tuple[Array, Array]:
     """Gamma-encoded BGR, in which everything but the board has a tint of its own."""
     light, _, index = _expose(scene, sensor)
-    tints = np.random.default_rng(0).uniform(0.5, 1, (len(scene.surroundings) + 2, 3))
+    tints = np.random.default_rng(0).uniform(0.5, 1, (len(scene.surfaces()) + 1, 3))
     tints[0] = 1
     linear = light[..., None] * tints.astype(np.float32)[index]
     linear += rng.standard_normal(linear.shape, np.float32) * _noise_spread(linear) / sensor.snr
     return np.rint(255 * np.clip(WHITE * linear, 0, 1) ** (1 / _GAMMA)).astype(np.uint8), index
+
+
+def _focus_m(scene: Scene, sensor: Sensor) -> float:
+    return float(np.linalg.norm(scene.target.centre.translation_m - sensor.mount.translation_m))
 
 
 def _noise_spread(light: Floats) -> Floats:
@@ -92,7 +96,19 @@ def _expose(scene: Scene, sensor: Sensor, moment: float = 0.0) -> tuple[Floats, 
     # Weighting range by light gives the flying pixels at the edges of things.
     range_m = echo[..., 1] / np.maximum(echo[..., 0], 1e-12)
     light = echo[..., 0] * (1 - sensor.falloff * _off_axis(sensor.camera)) / WHITE
-    return light, range_m, index[::samples, ::samples]
+    if sensor.gain is not None:
+        light *= sensor.gain
+    if sensor.glow is not None:
+        on_board = index[::samples, ::samples] == 0
+        light += sensor.glow * on_board / (_focus_m(scene, sensor) ** 2 if lit else 1)
+    return light * _in_circle(sensor.camera), range_m, index[::samples, ::samples]
+
+
+@lru_cache(maxsize=12)
+def _in_circle(camera: Camera) -> Floats:
+    """The share of each pixel that the lens throws light on."""
+    pixels = np.stack(np.meshgrid(*map(np.arange, image_size(camera))), axis=-1)
+    return np.asarray(np.clip(within_circle_px(camera, pixels) + 0.5, 0, 1), np.float32)
 
 
 @lru_cache(maxsize=12)

@@ -8,6 +8,8 @@ import numpy as np
 from ..detection import Camera
 from ..detection.kernels.arrays import Floats
 
+_FISHEYE_REACH_RAD = 1.45  # off the axis; the image is dark beyond, so it spans 166 degrees
+
 
 def sr4000() -> Camera:
     """A Mesa SR4000 with its standard lens: 176x144 and strong barrel distortion."""
@@ -20,6 +22,36 @@ def lens(width: int, height: int, fov_deg: float = 44, k1: float = 0, k2: float 
     focal = width / 2 / math.tan(math.radians(fov_deg) / 2)
     matrix = np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
     return Camera(matrix, [k1, k2, 0, 0, 0], size=(width, height))
+
+
+LENSES: dict[str, Camera] = {
+    "sr4000": sr4000(),
+    "pinhole": lens(176, 144, 55),
+    "wide": lens(320, 240, 77, k1=-0.3, k2=0.09),
+    "fisheye": Camera(
+        np.array([[110, 0, 159.2], [0, 110, 160.1], [0, 0, 1]]),
+        model="equidistant",
+        size=(320, 320),
+    ),
+}
+
+
+def within_circle_px(camera: Camera, pixels: Floats) -> Floats:
+    """How far pixels (..., 2) lie inside a fisheye's image circle. Other lenses have none."""
+    if camera.model != "equidistant":
+        return np.full(pixels.shape[:-1], np.inf)
+    edge = camera.project((math.tan(_FISHEYE_REACH_RAD), 0, 1))[0, 0] - camera.K[0, 2]
+    offsets = (pixels - camera.K[:2, 2]) * (1, camera.K[0, 0] / camera.K[1, 1])
+    return np.asarray(edge - np.linalg.norm(offsets, axis=-1))
+
+
+def rays_at(camera: Camera, pixels: Floats) -> Floats:
+    """As `Camera.rays`, but pixels beyond the image circle look along its edge."""
+    pixels = pixels.reshape(-1, 2).astype(float)
+    inside = within_circle_px(camera, pixels)
+    offsets = pixels[inside < 0] - camera.K[:2, 2]
+    pixels[inside < 0] += offsets * (inside[inside < 0] / np.linalg.norm(offsets, axis=1))[:, None]
+    return camera.rays(pixels)
 
 
 def image_size(camera: Camera) -> tuple[int, int]:
@@ -37,6 +69,6 @@ def ray_table(camera: Camera, samples: int = 1, border: int = 0) -> Floats:
             for side in image_size(camera)
         )
     )
-    rays = camera.rays(np.stack([x, y], axis=-1)).reshape(*x.shape, 3)
+    rays = rays_at(camera, np.stack([x, y], axis=-1)).reshape(*x.shape, 3)
     rays.flags.writeable = False
     return rays

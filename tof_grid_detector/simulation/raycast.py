@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Array, Floats
 from ..detection.kernels.jit import kernel
-from .scene import CHEQUER, INVERTED_CHEQUER, PLAIN, STRIPES, TILES, Surface
+from .printing import CHEQUER, GROUT, INVERTED_CHEQUER, PLAIN, STRIPES, TILES
+from .scene import Surface
 
 Footprint = tuple[float, float, float]  # in cells: its centre, and its change along x and y
 
 NOTHING = -1
-_GROUT = 0.22  # of a tile's side
 _ONE_BAR_PITCH = 1e3  # in cells: wider than any pattern
 _GRAZING_LIT, _GRAZING_AMBIENT = 0.15, 0.7  # the share of light that is left edge-on
 _RECORD = np.dtype(
@@ -29,6 +30,9 @@ _RECORD = np.dtype(
         ("cells", np.int64, (2,)),
         ("gloss", float),
         ("gloss_width", float),
+        ("bend", float, (2,)),
+        ("texels", np.int64, (2,)),  # its picture's width and height, or zeros
+        ("start", np.int64),  # of its picture's running sums, among all of them
     ]
 )
 _BOX = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
@@ -43,22 +47,29 @@ def cast(
     When `lit`, light comes from the camera and fades with the square of the range.
     """
     table = np.array([_record(surface, mount) for surface in surfaces], _RECORD)
+    sums: Floats = np.empty(0)
+    for k, surface in enumerate(surfaces):
+        if surface.picture is not None:
+            table["texels"][k], table["start"][k] = surface.picture.shape[::-1], len(sums)
+            sums = np.append(sums, cv2.integral(surface.picture, sdepth=cv2.CV_64F))
     depth = np.full((rays.shape[0] - 2, rays.shape[1] - 2), np.inf)
     index = np.full(depth.shape, NOTHING, np.int32)
     _find_nearest(table, _extents(table), rays, depth, index)
-    return _shade(table, rays, depth, index, lit, float(black_bias_m)), index
+    return _shade(table, sums, rays, depth, index, lit, float(black_bias_m)), index
 
 
 def _record(surface: Surface, mount: Rigid) -> tuple[object, ...]:
     view = surface.place.inverse() @ mount
     geometry = (view.rotation, view.translation_m, surface.half_size_m)
     ink = (surface.light, surface.dark, surface.pattern, surface.cell_m, surface.cells)
-    return (*geometry, *ink, surface.gloss, surface.gloss_width_rad)
+    return (*geometry, *ink, surface.gloss, surface.gloss_width_rad, surface.bend, (0, 0), 0)
 
 
 def _extents(table: Array) -> Floats:
     """Each surface's least and greatest (x / z, y / z), shape (n, 2, 2)."""
-    boxes = (table["half"][:, None] * _BOX - table["eye"][:, None]) @ table["axes"]
+    half = table["half"].copy()
+    half[:, 2] += (np.abs(table["bend"]) * half[:, :2] ** 2).sum(axis=1)
+    boxes = (half[:, None] * _BOX - table["eye"][:, None]) @ table["axes"]
     # A point behind the camera is thrown far out on its own side, which keeps the bound true.
     projected = boxes[..., :2] / np.maximum(boxes[..., 2:], 1e-9)
     return np.stack([projected.min(axis=1), projected.max(axis=1)], axis=1)
@@ -79,9 +90,16 @@ def _along(surface: Any, x: float, y: float) -> tuple[float, float, float]:
 def _meet_panel(surface: Any, xs: Floats, ys: Floats, hits: Floats) -> None:
     """The depths at which the rays (x, y, 1) meet a panel; not above 0 where they miss."""
     ex, ey, ez = surface.eye[0], surface.eye[1], surface.eye[2]
+    kx, ky = surface.bend[0], surface.bend[1]
     for i in range(len(hits)):
         dx, dy, dz = _along(surface, xs[i], ys[i])
         depth = -ez / dz
+        if kx != 0 or ky != 0:
+            a, b = kx * dx * dx + ky * dy * dy, 2 * (kx * ex * dx + ky * ey * dy) - dz
+            c = kx * ex * ex + ky * ey * ey - ez
+            discriminant = b * b - 4 * a * c
+            # Of the two roots, this one meets the printed face.
+            depth = 2 * c / (math.sqrt(discriminant) - b) if discriminant > 0 else 0.0
         within_x = abs(ex + depth * dx) <= surface.half[0]
         within_y = abs(ey + depth * dy) <= surface.half[1]
         hits[i] = depth if within_x & within_y else 0.0
@@ -179,7 +197,7 @@ def _pattern(u: Footprint, v: Footprint, pattern: int, cols: int, rows: int) -> 
     """A footprint's dark share, and whether it holds a corner, where that is only approximate."""
     all_u, all_v = _on_bars(u, cols, _ONE_BAR_PITCH, 1), _on_bars(v, rows, _ONE_BAR_PITCH, 1)
     if pattern == TILES:
-        grout_u, grout_v = _on_bars(u, _GROUT, 1.0, cols), _on_bars(v, _GROUT, 1.0, rows)
+        grout_u, grout_v = _on_bars(u, GROUT, 1.0, cols), _on_bars(v, GROUT, 1.0, rows)
         return grout_u * all_v + all_u * grout_v - grout_u * grout_v, False
     even_u = _on_bars(u, 1.0, 2.0, (cols + 1) // 2)
     if pattern == STRIPES:
@@ -209,6 +227,38 @@ def _ink(surface: Any, rays: Floats, row: int, col: int, depth: float) -> float:
 
 
 @kernel
+def _sum_to(surface: Any, sums: Floats, x: float, y: float) -> float:
+    """A picture's ink above and to the left of a point, in texels."""
+    col, row = min(int(x), surface.texels[0] - 1), min(int(y), surface.texels[1] - 1)
+    above = surface.start + row * (surface.texels[0] + 1) + col
+    below = above + surface.texels[0] + 1
+    upper = sums[above] + (x - col) * (sums[above + 1] - sums[above])
+    lower = sums[below] + (x - col) * (sums[below + 1] - sums[below])
+    return float(upper + (y - row) * (lower - upper))
+
+
+@kernel
+def _span(surface: Any, axis: int, footprint: Footprint) -> tuple[float, float]:
+    """The texels along one axis of a box that is as spread out as a footprint."""
+    count = surface.texels[axis]
+    scale = count * surface.cell / (2 * surface.half[axis])
+    middle = (footprint[0] - surface.cells[axis] / 2) * scale + count / 2
+    middle = min(max(middle, 0.0), count)
+    reach = max(0.01, math.sqrt(footprint[1] ** 2 + footprint[2] ** 2) * scale / 2)
+    return max(0.0, middle - reach), min(float(count), middle + reach)
+
+
+@kernel
+def _pictured(surface: Any, sums: Floats, rays: Floats, row: int, col: int, depth: float) -> float:
+    """The mean ink of a picture over a sample."""
+    left, right = _span(surface, 0, _footprint(surface, 0, rays, row, col, depth))
+    top, bottom = _span(surface, 1, _footprint(surface, 1, rays, row, col, depth))
+    ink = _sum_to(surface, sums, right, bottom) - _sum_to(surface, sums, left, bottom)
+    ink -= _sum_to(surface, sums, right, top) - _sum_to(surface, sums, left, top)
+    return ink / ((right - left) * (bottom - top))
+
+
+@kernel
 def _ellipsoid(surface: Any, x: float, y: float, depth: float) -> tuple[float, float]:
     """The ray's component along the normal, and the ink of a cloth's stripes or check."""
     dx, dy, dz = _along(surface, x, y)
@@ -226,7 +276,13 @@ def _ellipsoid(surface: Any, x: float, y: float, depth: float) -> tuple[float, f
 
 @kernel
 def _shade(
-    table: Array, rays: Floats, depth: Floats, index: Array, lit: bool, black_bias_m: float
+    table: Array,
+    sums: Floats,
+    rays: Floats,
+    depth: Floats,
+    index: Array,
+    lit: bool,
+    black_bias_m: float,
 ) -> Floats:
     height, width = depth.shape
     echo = np.zeros((height, width, 2), np.float32)
@@ -236,12 +292,15 @@ def _shade(
                 continue
             surface, z = table[index[row, col]], depth[row, col]
             x, y = rays[row + 1, col + 1, 0], rays[row + 1, col + 1, 1]
+            pictured = surface.texels[0] > 0
             if surface.half[2] > 0:
                 facing, ink = _ellipsoid(surface, x, y, z)
             else:
                 facing, ink = _along(surface, x, y)[2], 0.0
-                if surface.pattern != PLAIN and facing > 0:
+                if surface.pattern != PLAIN and facing > 0 and not pictured:
                     ink = _ink(surface, rays, row + 1, col + 1, z)
+            if pictured and _along(surface, x, y)[2] > 0:
+                ink = _pictured(surface, sums, rays, row + 1, col + 1, z)
             length = math.sqrt(x * x + y * y + 1)
             cosine, range_m = abs(facing) / length, z * length
             light = surface.light + ink * (surface.dark - surface.light)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..detection import Board
 from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Floats
+from .printing import CHEQUER, PLAIN, Finish, picture
 
-PLAIN, CHEQUER, INVERTED_CHEQUER, STRIPES, TILES = range(5)
 WHITE = 0.85  # the albedo of paper, which the exposure is set for
 
 
@@ -18,6 +20,8 @@ class Surface:
 
     A rectangle's pattern is `cells` of side `cell_m`, centred on the face that looks along -z.
     Gloss is a highlight where the surface faces the camera, `gloss` times as bright as albedo 1.
+    A `picture` of the ink is stretched over the whole face, in place of the pattern.
+    A rectangle's z is `bend` (per metre) times the squares of its x and y.
     """
 
     place: Rigid
@@ -29,6 +33,8 @@ class Surface:
     cells: tuple[int, int] = (0, 0)
     gloss: float = 0.0
     gloss_width_rad: float = 0.05
+    picture: Floats | None = None
+    bend: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,32 @@ class Target:
     pattern: int = CHEQUER
     gloss: float = 0.0
     gloss_width_rad: float = 0.05
+    finish: Finish | None = None
+    fewer: tuple[int, int] = (0, 0)  # a board cannot have under three corners a side; a print can
+
+    @property
+    def corners(self) -> tuple[int, int]:
+        return self.board.cols - self.fewer[0], self.board.rows - self.fewer[1]
+
+    def grid(self, beyond: int = 0) -> Floats:
+        """The corners' (column, row), row by row, with `beyond` more on every side."""
+        cols, rows = (np.arange(-beyond, count + beyond) for count in self.corners)
+        return np.asarray(np.stack(np.meshgrid(cols, rows), axis=-1).reshape(-1, 2), float)
+
+    @property
+    def points_m(self) -> Floats:
+        """Where the corners really are, in the board's frame."""
+        return self.on_sheet_m(self.grid())
+
+    def on_sheet_m(self, squares: ArrayLike) -> Floats:
+        """The points (n, 3) at (column, row) from the print's first corner."""
+        at = np.array(squares, float).reshape(-1, 2)
+        points = np.column_stack([at + np.divide(self.fewer, 2), np.zeros(len(at))])
+        if self.finish:
+            low, high = self.finish.bounds(self.corners)
+            points[:, 1] += (self.finish.aspect - 1) * (at[:, 1] - (self.corners[1] - 1) / 2)
+            points[:, 2] = np.square((2 * at - low - high) / (high - low)) @ self.finish.curl
+        return np.asarray(points * self.board.square_m)
 
     @property
     def centre(self) -> Rigid:
@@ -49,10 +81,21 @@ class Target:
 
     @property
     def surface(self) -> Surface:
-        cols, rows, side = self.board.cols + 1, self.board.rows + 1, self.board.square_m
+        cols, rows, side = self.corners[0] + 1, self.corners[1] + 1, self.board.square_m
         half_size = ((cols / 2 + self.margin) * side, (rows / 2 + self.margin) * side, 0.0)
         ink = (WHITE, self.black, self.pattern, side, (cols, rows))
-        return Surface(self.centre, half_size, *ink, self.gloss, self.gloss_width_rad)
+        ideal = Surface(self.centre, half_size, *ink, self.gloss, self.gloss_width_rad)
+        if self.finish is None:
+            return ideal
+        low, high = self.on_sheet_m(self.finish.bounds(self.corners))[:, :2]
+        half = (high - low) / 2
+        return replace(
+            ideal,
+            place=self.pose @ Rigid.shift((*(low + half), 0)),
+            half_size_m=(half[0], half[1], 0.0),
+            picture=picture(self.finish, self.corners, self.pattern),
+            bend=tuple(np.multiply(self.finish.curl, side) / half**2),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +105,13 @@ class Scene:
     target: Target
     surroundings: tuple[Surface, ...] = ()
     sweep_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    others: tuple[Target, ...] = ()  # more boards, which stay still
 
     def surfaces(self, moment: float = 0.0) -> tuple[Surface, ...]:
-        """Everything, the board first, at a moment of the frame from -0.5 to 0.5."""
+        """Everything, the boards first, at a moment of the frame from -0.5 to 0.5."""
         board = self.target.surface
         moved = Rigid.shift(np.multiply(self.sweep_m, moment)) @ board.place
-        return (replace(board, place=moved), *self.surroundings)
+        return (replace(board, place=moved), *(t.surface for t in self.others), *self.surroundings)
 
     def adding(self, *surfaces: Surface) -> "Scene":
         return replace(self, surroundings=(*self.surroundings, *surfaces))

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
-from .scene import CHEQUER, PLAIN, STRIPES, TILES, Scene, Surface, Target
+from .printing import CHEQUER, PLAIN, STRIPES, TILES
+from .scene import Scene, Surface, Target
 
-_SKIN = 0.55  # its albedo
+SKIN = 0.55  # its albedo
 
 
 def held_board(rng: np.random.Generator, target: Target, clutter: int = 3) -> Scene:
@@ -54,7 +55,7 @@ def person(rng: np.random.Generator, target: Target) -> tuple[Surface, ...]:
     trousers, weave_m = rng.uniform(0.08, 0.5), rng.uniform(0.02, 0.06)
     parts = [  # the shirt, the head and the hips
         Surface(Rigid.shift(chest), (0.22, 0.33, 0.12), cloth, cloth * 0.4, weave, weave_m),
-        Surface(Rigid.shift(np.add(chest, (0, -0.42, 0))), (0.08, 0.11, 0.09), _SKIN),
+        Surface(Rigid.shift(np.add(chest, (0, -0.42, 0))), (0.08, 0.11, 0.09), SKIN),
         Surface(Rigid.shift(np.add(chest, (0, 0.29, 0))), (0.19, 0.17, 0.125), trousers),
     ]
     thumb_m = min(0.02, 0.6 * target.margin * target.board.square_m)
@@ -64,7 +65,7 @@ def person(rng: np.random.Generator, target: Target) -> tuple[Surface, ...]:
         grip = board.place @ Rigid.shift(
             (side * (board.half_size_m[0] + 0.03 - thumb_m), rng.uniform(-0.04, 0.04), 0.008)
         )
-        parts.append(Surface(grip, (0.035, 0.045, 0.018), _SKIN))
+        parts.append(Surface(grip, (0.035, 0.045, 0.018), SKIN))
         wrist = grip.apply((0, 0, 0.05))
         shoulder = np.add(chest, (np.copysign(0.13, wrist[0] - x), -0.24, 0))
         # An arm that had to reach round the board's edge would cover it.

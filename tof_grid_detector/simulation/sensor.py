@@ -47,6 +47,8 @@ class Sensor:
     full_range_m: float = 5.0  # farther surfaces wrap round
     dead_pixels: float = 0.0005  # the share that has no distance, whatever the light
     distance_kind: str = "radial"
+    gain: Floats | None = None  # multiplies each pixel's light, as shadows do
+    glow: Floats | None = None  # is added to it, as a multiple of white on the board
 
     def __post_init__(self) -> None:
         image_size(self.camera)

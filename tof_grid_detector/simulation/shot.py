@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..detection import Board, Camera
+from ..detection import Board, Camera, Status
 from ..detection.board import turned_to_match
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Array, Floats
-from .holding import clearance_px, faces_camera
 from .imaging import colour_image, thermal_image, tof_images
-from .scene import CHEQUER, INVERTED_CHEQUER, Scene
+from .scene import Scene
 from .sensor import Sensor
-
-RIGHT_WITHIN_PX = 1.0  # far above corner noise, and far below a slip by one square
+from .truth import RIGHT_WITHIN_PX, Print, seen_print, true_statuses
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +26,8 @@ class Shot:
     camera: Camera
     corners: Floats | None = None
     pose: Rigid | None = None
+    prints: tuple[Print, ...] = ()  # every chequered print in the image, of whatever size
+    true_statuses: frozenset[Status] = frozenset()  # the reasons that a miss may give
 
     def errors_px(self, corners: Floats) -> Floats:
         """Each corner's distance from the truth, in the best order that symmetry allows."""
@@ -42,13 +42,27 @@ class Shot:
         """Whether a report is "right" or "wrong", or the lack of one "missed" or "rejected"."""
         if corners is None:
             return "rejected" if self.corners is None else "missed"
-        if self.corners is None or corners.shape != self.corners.shape:
+        if self.corners is None:  # a corner or two may be hidden, and rightly inferred
+            cols, rows = self.board.cols, self.board.rows
+            nodes = np.indices((rows, cols)).reshape(2, -1).T
+            same = [each for each in self.prints if sorted(each.size) == sorted((cols, rows))]
+            fits = len(corners) == len(nodes) and any(p.holds(corners, nodes) for p in same)
+            return "right" if fits else "wrong"
+        if corners.shape != self.corners.shape:
             return "wrong"
         return "right" if self.errors_px(corners).max() <= RIGHT_WITHIN_PX else "wrong"
 
+    def partial_verdict(self, corners: Floats, nodes: Array) -> str:
+        """Whether corners (n, 2) with their (column, row) are a "right" part of one print."""
+        corners, nodes = np.asarray(corners, float), np.asarray(nodes, float)
+        right = len(corners) and any(each.holds(corners, nodes) for each in self.prints)
+        return "right" if right else "wrong"
 
-def capture(scene: Scene, sensor: Sensor, seed: int | np.random.Generator = 0) -> Shot:
-    """Take one frame. The seed decides only the noise."""
+
+def capture(
+    scene: Scene, sensor: Sensor, seed: int | np.random.Generator = 0, wanted: Board | None = None
+) -> Shot:
+    """Take one frame, by default in search of the scene's board. The seed decides the noise."""
     rng = np.random.default_rng(seed)
     distance_m = bgr = None
     if sensor.kind == "tof":
@@ -59,24 +73,23 @@ def capture(scene: Scene, sensor: Sensor, seed: int | np.random.Generator = 0) -
         bgr, index = colour_image(scene, sensor, rng)
         amplitude = cv2.cvtColor(bgr, cv2.COLOR_BGR2GRAY)
     target = scene.target
-    pose = sensor.mount.inverse() @ target.pose
-    printed = target.pattern in (CHEQUER, INVERTED_CHEQUER)
+    wanted = wanted or target.board
+    # The boards are the first surfaces: any other index at a corner is something in front of it.
+    seen = [
+        seen_print(each, sensor, (index >= 0) & (index != k))
+        for k, each in enumerate((target, *scene.others))
+    ]
+    first, prints, corners = seen[0], tuple(each for each in seen if each), None
+    if first and first.visible.all() and first.size == (wanted.cols, wanted.rows):
+        corners = first.corners.reshape(-1, 2)
     return Shot(
         amplitude=amplitude,
         distance_m=distance_m,
         bgr=bgr,
-        board=target.board,
+        board=wanted,
         camera=sensor.camera,
-        corners=_corners_if_seen(target.board, pose, sensor.camera, index) if printed else None,
-        pose=pose,
+        corners=corners,
+        pose=sensor.mount.inverse() @ target.pose,
+        prints=prints,
+        true_statuses=true_statuses(scene, sensor, prints, wanted),
     )
-
-
-def _corners_if_seen(board: Board, pose: Rigid, camera: Camera, index: Array) -> Floats | None:
-    points = pose.apply(board.points_m)
-    if not faces_camera(pose) or clearance_px(camera, points) <= 0:
-        return None
-    corners = camera.project(points)
-    cols, rows = np.rint(corners).astype(int).T
-    # The board is surface 0: any other index at a corner is something in front of it.
-    return None if (index[rows, cols] > 0).any() else corners

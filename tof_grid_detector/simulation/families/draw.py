@@ -8,13 +8,17 @@ import numpy as np
 
 from ...detection import Board, Camera
 from ..holding import largest_square_px, random_pose
-from ..lenses import sr4000
-from ..scene import CHEQUER, INVERTED_CHEQUER, Scene, Target
+from ..lenses import LENSES, image_size, sr4000
+from ..printing import CHEQUER, INVERTED_CHEQUER
+from ..scene import Scene, Target
 from ..scenery import held_board
 from ..sensor import RangeError, Sensor
 from ..shot import Shot, capture
+from .ways import Way
 
 Span = tuple[float, float]
+
+IDEAL = Way()
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,28 @@ class Draw:
     camera: Camera
     square_px: float | None = None
     slant_deg: float | None = None
+    way: Way = IDEAL
+
+    @property
+    def wide(self) -> bool:
+        return self.camera in (LENSES["wide"], LENSES["fisheye"])
+
+    @property
+    def unusual(self) -> bool:
+        """Whether a way or a lens may upset what a family arranges for an ideal print."""
+        return self.wide or self.way is not IDEAL
+
+    def insist(self, as_meant: object) -> None:
+        if self.unusual and not as_meant:
+            raise ValueError("this scene cannot be arranged in this image; use smaller squares")
 
     def size_and_slant(self, board: Board, square_px: Span, slant_deg: Span) -> Span:
         """Squares within `square_px` on an SR4000, and as much larger as the image is."""
         scale = max(1, self.camera.K[0, 0] / sr4000().K[0, 0])
+        if self.wide:
+            scale = image_size(self.camera)[0] / image_size(sr4000())[0]
+        least = self.way.least_square_px / scale
+        square_px = max(square_px[0], least), max(square_px[1], least / 0.9)
         high = min(square_px[1] * scale, largest_square_px(board, self.camera))
         size = self.rng.uniform(min(square_px[0] * scale, 0.9 * high), high)
         slant = self.rng.uniform(*slant_deg)
@@ -46,10 +68,13 @@ class Draw:
         has_twin = board.symmetric and not (board.cols == board.rows and board.cols % 2)
         pattern = INVERTED_CHEQUER if has_twin and rng.random() < 0.3 else CHEQUER
         margin, black = rng.uniform(0.25, 1.2), rng.uniform(0.05, 0.22)
-        return Target(board, pose, margin, black, pattern)
+        finish = self.way.finish(rng) if self.way.finish else None
+        margin = finish.margin + finish.frame if finish else margin
+        return Target(board, pose, margin, black, pattern, finish=finish)
 
     def held(self, target: Target, clutter: Span = (0, 6)) -> Scene:
-        return held_board(self.rng, target, int(self.rng.uniform(*clutter)))
+        scene = held_board(self.rng, target, int(self.rng.uniform(*clutter)))
+        return self.way.mount(self.rng, scene)
 
     def shoot(self, scene: Scene, **changes: Any) -> Shot:
         """Capture with a typical sensor, but for `changes` to its fields."""
@@ -61,9 +86,10 @@ class Draw:
             falloff=rng.uniform(0.3, 0.7),
             snr=rng.uniform(35, 110),
             white_level=rng.uniform(2000, 14000),
-            range_compensated=bool(rng.random() < 0.7),
+            range_compensated=bool(rng.random() < 0.7) and not self.wide,
             range_noise_m=rng.uniform(0.002, 0.006),
             range_error=RangeError(wiggle_m=0.006, black_m=rng.uniform(-0.01, 0.025)),
             full_range_m=5.0 * math.ceil(board_m / 4),
         )
-        return capture(scene, replace(typical, **changes), rng)
+        sensor = self.way.expose(rng, scene.target, replace(typical, **changes))
+        return capture(scene, sensor, rng, self.board)

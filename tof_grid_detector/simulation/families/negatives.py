@@ -6,21 +6,37 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ...detection import Board
+from ...detection import Board, Status
 from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Array
-from ..holding import clearance_px, pose_at
+from ..holding import clearance_px, clearances_px, in_view, pose_at
 from ..lenses import image_size
-from ..scene import PLAIN, STRIPES, TILES, Scene, Surface, Target
+from ..printing import PLAIN, STRIPES, TILES, plaid
+from ..scene import Scene, Surface, Target
 from ..shot import Shot
 from .draw import Draw
 
 _ATTEMPTS, _BISECTIONS = 100, 8  # poses to try, and shifts of each towards the edge
 _INSIDE_PX, _OUTSIDE_PX = 1.5, 0.5  # so that no corner is in doubt
+_LEAST_GAP_M = 0.015  # between a cover and the board, so that distance can tell them apart
+_SQUEEZED_PX = (1.5, 5.0)  # the width of end-on squares: hard to find, and yet in the image
 
 
 def _without_board(draw: Draw, scene: Scene) -> Shot:
-    return replace(draw.shoot(scene), board=draw.board, corners=None, pose=None)
+    return replace(draw.shoot(scene), corners=None, pose=None)
+
+
+def _wanted_part(draw: Draw, scene: Scene) -> Shot:
+    """A larger board, of which as many corners show as are wanted."""
+    shot = _without_board(draw, scene)
+    draw.insist(shot.prints and shot.prints[0].visible.sum() == draw.board.cols * draw.board.rows)
+    return shot
+
+
+def _not_whole(draw: Draw, scene: Scene) -> Shot:
+    shot = _without_board(draw, scene)
+    draw.insist(shot.prints and not shot.prints[0].visible.all())
+    return shot
 
 
 def _board_removed(scene: Scene) -> Scene:
@@ -52,15 +68,15 @@ def _pushed_out(draw: Draw, target: Target, lost: Array, kept: Array, limit_deg:
             pose = pose_at(board, camera, start + shift * outward, square_px, slant, tilt, roll)
             if clearance_px(camera, pose.apply(kept)) < _INSIDE_PX:
                 far = shift
-            elif any(clearance_px(camera, p[None]) > -_OUTSIDE_PX for p in pose.apply(lost)):
+            elif clearances_px(camera, pose.apply(lost)).max() > -_OUTSIDE_PX:
                 near = shift
             else:
                 return replace(target, pose=pose)
     raise ValueError("the board cannot be cropped by one row in this image; use smaller squares")
 
 
-def _columns(board: Board) -> Array:
-    return board.points_m.reshape(board.rows, board.cols, 3).transpose(1, 0, 2)
+def _columns(target: Target) -> Array:
+    return target.points_m.reshape(*target.corners[::-1], 3).transpose(1, 0, 2)
 
 
 def _either_way(draw: Draw, more_cols: int = 0, more_rows: int = 0) -> Board:
@@ -72,27 +88,30 @@ def _either_way(draw: Draw, more_cols: int = 0, more_rows: int = 0) -> Board:
 def _cropped(draw: Draw) -> Shot:
     """From one corner to one row of corners is outside the image."""
     target = draw.target(board=_either_way(draw))
-    columns = _columns(target.board)
+    columns = _columns(target)
     lost = columns[-1, [draw.rng.choice([0, -1])]]
     target = _pushed_out(draw, target, lost, columns[:-1].reshape(-1, 3), 25)
-    return _without_board(draw, draw.held(target))
+    return _not_whole(draw, draw.held(target))
 
 
 def _larger_cropped(draw: Draw) -> Shot:
     """Exactly the wanted corners of a larger board are inside the image."""
     extra = int(draw.rng.integers(1, 3))
     target = draw.target(board=_either_way(draw, extra))
-    columns = _columns(target.board)
+    columns = _columns(target)
     target = _pushed_out(draw, target, columns[-extra], columns[:-extra].reshape(-1, 3), 6)
-    return _without_board(draw, draw.held(target))
+    return _wanted_part(draw, draw.held(target))
 
 
 def _cover(draw: Draw, target: Target, from_col: float, turn_rad: float = 0.0) -> Surface:
     """A sheet just in front of the board, which hides it from `from_col` to its +x edge."""
     board, (half_width, half_height, _) = target.board, target.surface.half_size_m
-    edge = target.pose.apply(np.array([from_col, (board.rows - 1) / 2, 0]) * board.square_m)
+    edge = target.pose.apply(target.on_sheet_m((from_col, (board.rows - 1) / 2))[0])
     # Moving it along the line of sight keeps its edge at the same place in the image.
     nearer = draw.rng.uniform(0.93, 0.995)
+    if draw.unusual:
+        sag_m = np.abs(target.finish.curl).sum() * board.square_m if target.finish else 0
+        nearer = min(nearer, 1 - (_LEAST_GAP_M + sag_m) / float(np.linalg.norm(edge)))
     hinge = Rigid(target.pose.rotation, edge * nearer) @ Rigid.from_vector((0, 0, turn_rad))
     size = (half_width, 1.3 * half_height, 0.0)
     return Surface(hinge @ Rigid.shift((half_width, 0, 0)), size, draw.rng.uniform(0.05, 0.7))
@@ -109,7 +128,7 @@ def _covered(draw: Draw) -> Shot:
         width, height = np.array([board.cols, board.rows]) * board.square_m * rng.uniform(0.35, 0.5)
         place = Rigid(target.pose.rotation, 0.95 * target.centre.translation_m)
         cover = Surface(place, (width, height, 0.02), rng.uniform(0.05, 0.7))
-    return _without_board(draw, draw.held(target).adding(cover))
+    return _not_whole(draw, draw.held(target).adding(cover))
 
 
 def _larger_covered(draw: Draw) -> Shot:
@@ -117,7 +136,7 @@ def _larger_covered(draw: Draw) -> Shot:
     extra = int(draw.rng.integers(1, 3))
     target = draw.target((6, 14), board=_either_way(draw, extra))
     cover = _cover(draw, target, target.board.cols - 1 - extra + draw.rng.uniform(0.3, 0.75))
-    return _without_board(draw, draw.held(target).adding(cover))
+    return _wanted_part(draw, draw.held(target).adding(cover))
 
 
 def _larger(draw: Draw) -> Shot:
@@ -126,16 +145,29 @@ def _larger(draw: Draw) -> Shot:
     return _without_board(draw, draw.held(target, (0, 15)))
 
 
+def _larger_end_on(draw: Draw) -> Shot:
+    """A larger board, all in view, whose last columns are squeezed by slant or by the lens."""
+    rng, camera = draw.rng, draw.camera
+    target = draw.target(board=_either_way(draw, int(rng.integers(1, 3))))
+    board, size = target.board, np.array(image_size(camera))
+    for _ in range(_ATTEMPTS):
+        square_px, slant = draw.size_and_slant(board, (9, 20), (40 if draw.wide else 60, 80))
+        centre, roll = size * rng.uniform(0.2, 0.8, 2), rng.uniform(0, 360)
+        pose = pose_at(board, camera, centre, square_px, slant, roll - rng.normal(90, 8), roll)
+        before, last = camera.project(pose.apply(_columns(target)[-2:, board.rows // 2]))
+        squeezed = _SQUEEZED_PX[0] < np.linalg.norm(last - before) < _SQUEEZED_PX[1]
+        if squeezed and in_view(board, camera, pose):
+            return _without_board(draw, draw.held(replace(target, pose=pose)))
+    raise ValueError("the board cannot be seen end-on in this image; use other squares")
+
+
 def _smaller(draw: Draw) -> Shot:
     """The outer corners of its pattern can pass for the missing rows."""
     fewer = ((1, 0), (1, 0), (1, 1), (2, 0), (2, 2))[draw.rng.integers(5)]
     target = draw.target((4, 14), (0, 60), _either_way(draw))
-    board = target.board
-    # A board cannot have under three corners a side, but a print can.
-    cells = (board.cols + 1 - fewer[0], board.rows + 1 - fewer[1])
-    width, height = (np.array(cells) / 2 + target.margin) * board.square_m
-    printed = replace(target.surface, cells=cells, half_size_m=(width, height, 0.0))
-    return _without_board(draw, _board_removed(draw.held(target, (0, 15))).adding(printed))
+    printed = replace(target, fewer=fewer)
+    scene = draw.held(printed if draw.unusual else target, (0, 15))
+    return _without_board(draw, replace(scene, target=printed))
 
 
 def _printed_with(pattern: int) -> Callable[[Draw], Shot]:
@@ -145,6 +177,31 @@ def _printed_with(pattern: int) -> Callable[[Draw], Shot]:
         return _without_board(draw, draw.held(target, (0, 4) if pattern == PLAIN else (0, 25)))
 
     return family
+
+
+def _plaid(draw: Draw) -> Shot:
+    """Tartan or gingham, on a flat sheet of any size or as a shirt."""
+    rng, target = draw.rng, draw.target((5, 16), (0, 55))
+    half_m = max(target.surface.half_size_m) * rng.uniform(0.6, 2)
+    size = (half_m, half_m, 0.0) if rng.random() < 0.6 else (0.26, 0.33, 0.12)
+    cloth = plaid(rng, size[0] / target.board.square_m * rng.uniform(0.5, 1.5))
+    light = rng.uniform(0.4, 0.9)
+    woven = Surface(target.centre, size, light, light * rng.uniform(0.05, 0.4), picture=cloth)
+    return _without_board(draw, _board_removed(draw.held(target)).adding(woven))
+
+
+def _diagonal_tiles(draw: Draw) -> Shot:
+    """A floor or wall of tiles on their points, with grout that is darker or lighter."""
+    rng, target = draw.rng, draw.target()
+    square_px, slant = draw.size_and_slant(target.board, (6, 20), (0, 60))
+    centre = np.array(image_size(draw.camera)) * rng.uniform(0.3, 0.7, 2)
+    pose = pose_at(target.board, draw.camera, centre, square_px, slant, 0, rng.normal(45, 6))
+    target, side_m = replace(target, pose=pose), target.board.square_m
+    count = int(rng.integers(6, 40))
+    light, dark = rng.permutation([rng.uniform(0.5, 0.9), rng.uniform(0.05, 0.3)])
+    size = (count * side_m / 2, count * side_m / 2, 0.0)
+    tiles = Surface(target.centre, size, light, dark, TILES, side_m, (count, count))
+    return _without_board(draw, _board_removed(draw.held(target)).adding(tiles))
 
 
 def _back(draw: Draw) -> Shot:
@@ -162,9 +219,14 @@ def _motion(draw: Draw) -> Shot:
     return draw.shoot(replace(draw.held(draw.target()), sweep_m=sweep_m))
 
 
-def _unreal(draw: Draw, amplitude: Array, distance_m: Array) -> Shot:
-    amplitude, distance_m = amplitude.astype(np.uint16), distance_m.astype(np.float32)
-    return Shot(amplitude=amplitude, distance_m=distance_m, board=draw.board, camera=draw.camera)
+def _unreal(draw: Draw, amplitude: Array, distance_m: Array, signal: bool = False) -> Shot:
+    return Shot(
+        amplitude=amplitude.astype(np.uint16),
+        distance_m=distance_m.astype(np.float32),
+        board=draw.board,
+        camera=draw.camera,
+        true_statuses=frozenset([Status.NO_PATTERN, *[Status.NO_SIGNAL] * (not signal)]),
+    )
 
 
 def _noise(draw: Draw) -> Shot:
@@ -172,7 +234,7 @@ def _noise(draw: Draw) -> Shot:
     rng, shape = draw.rng, image_size(draw.camera)[::-1]
     field = cv2.GaussianBlur(rng.standard_normal(shape), (0, 0), rng.uniform(0.1, 3))
     field = np.tanh(field / field.std() * rng.choice([0.4, 5]))
-    return _unreal(draw, (field + 1) * 2 ** rng.uniform(1, 14.9), rng.uniform(0, 5, shape))
+    return _unreal(draw, (field + 1) * 2 ** rng.uniform(1, 14.9), rng.uniform(0, 5, shape), True)
 
 
 def _black(draw: Draw) -> Shot:
@@ -204,4 +266,7 @@ FAMILIES: dict[str, Callable[[Draw], Shot]] = {
     "motion": _motion,
     "back": _back,
     "blank": _printed_with(PLAIN),
+    "plaid": _plaid,
+    "diagonal-tiles": _diagonal_tiles,
+    "larger-end-on": _larger_end_on,
 }

@@ -9,7 +9,8 @@ import numpy as np
 from ...detection import Board
 from ...detection.board import MIN_CORNERS
 from ..holding import largest_square_px
-from ..scene import CHEQUER, Scene, Target
+from ..printing import CHEQUER
+from ..scene import Scene, Target
 from ..scenery import person, room
 from ..shot import Shot
 from .draw import Draw
@@ -56,6 +57,14 @@ def _thermal(draw: Draw) -> Shot:
     return draw.shoot(scene, kind="thermal", snr=rng.uniform(12, 40), blur_px=rng.uniform(0.7, 1.3))
 
 
+def _wide_near(draw: Draw) -> Shot:
+    """As close as the board fits. A fisheye shrinks its far ends, so it fits closer still."""
+    closest = 1.6 if draw.camera.model == "equidistant" else 1.0
+    square_px = largest_square_px(draw.board, draw.camera) * draw.rng.uniform(0.8, closest)
+    near = replace(draw, square_px=draw.square_px or square_px)
+    return draw.shoot(draw.held(near.target(slant_deg=(0, 35))))
+
+
 def _two_boards(draw: Draw) -> Shot:
     """A board of another size beside the wanted one, and as easy to see."""
     wanted = draw.board
@@ -68,8 +77,8 @@ def _two_boards(draw: Draw) -> Shot:
         alike = replace(draw, square_px=min(size, largest))
         first, second = (alike.target(slant_deg=(0, 35), board=board) for board in (wanted, other))
         if {cols, rows} != {wanted.cols, wanted.rows} and _apart(first, second):
-            around = (second.surface, *person(draw.rng, first), *room(draw.rng, [first, second], 3))
-            return draw.shoot(Scene(first, around))
+            around = (*person(draw.rng, first), *room(draw.rng, [first, second], 3))
+            return draw.shoot(draw.way.mount(draw.rng, Scene(first, around, others=(second,))))
     raise ValueError("two boards do not fit side by side in this image; use smaller squares")
 
 
@@ -97,4 +106,5 @@ FAMILIES: dict[str, Callable[[Draw], Shot]] = {
     "thermal": _thermal,
     "colour": lambda draw: draw.shoot(draw.held(draw.target()), kind="colour"),
     "two-boards": _two_boards,
+    "wide-near": _wide_near,
 }
