@@ -12,7 +12,7 @@ import cv2
 import numba
 import numpy as np
 
-from . import comparison, overlay, paper, processes, stages, sweeps
+from . import comparison, overlay, paper, processes, stages, sweeps, thresholds
 from .run import Run
 
 SECTIONS: dict[str, Callable[[Run], None]] = {
@@ -20,6 +20,7 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
     "negatives": comparison.negatives,
     "ways": comparison.ways,
     "partial": comparison.partial,
+    "thresholds": thresholds.thresholds,
     "slant": sweeps.slant,
     "squares": sweeps.squares,
     "sizes": sweeps.sizes,

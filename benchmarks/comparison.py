@@ -59,7 +59,10 @@ def negatives(run: Run) -> None:
     cases = [Case(family, seed, varied=True) for family in NEGATIVES for seed in seeds]
     trials = run_trials(cases, OURS)
     trials.list_failures(run.out / "negatives-failures.txt", "untrue reason")
-    print("In `motion`, corners within 1 px of those at mid-exposure do not count as wrong.\n")
+    print(
+        "A board of the wanted size is not wrong if every corner is within 1 px: at mid-exposure "
+        "in `motion`, and with the few that are hidden inferred in the others.\n"
+    )
     wrong, reasons = [], []
     for label, case in [*((family, {"family": family}) for family in NEGATIVES), ("all", {})]:
         cells = [trials.of(name, **case) for name in OURS]

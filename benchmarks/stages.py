@@ -1,6 +1,6 @@
 """Where the time goes."""
 
-from tof_grid_detector.detection.kernels.timing import stage_times
+from tof_grid_detector.detection.kernels.watching import stage_times
 from tof_grid_detector.simulation import Shot, sample
 
 from .finders import detector

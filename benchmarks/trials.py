@@ -156,7 +156,7 @@ def _trial(case: Case, shot: Shot, name: str) -> Trial:
         share = len(corners) / max(in_view, 1)
         return replace(trial, part=shot.partial_verdict(corners, nodes), part_share=share)
     if shot.corners is None:
-        return trial
+        return replace(trial, verdict=shot.verdict(answer))
     errors = shot.errors_px(answer)
     detail = f"{(errors > 1).sum()} corners over 1 px off, by up to {errors.max():.2f} px"
     return replace(

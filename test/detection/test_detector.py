@@ -11,6 +11,7 @@ from tof_grid_detector.detection import Board, Camera, Detector, Settings, Statu
 from tof_grid_detector.simulation import NEGATIVES, POSITIVES, driver_words, lens, sample
 
 BOARD = Board(7, 6, 0.05)
+HARD_TO_MEASURE = ("noisy", "thermal", "glare", "wide-near")
 
 
 def detect(shot, board=None, **settings):
@@ -29,7 +30,7 @@ def test_boards_of_every_family_are_found_accurately(family):
     assert len(found) >= 11
     errors = np.concatenate([shot.errors_px(result.corners) for shot, result in found])
     assert errors.max() < 1
-    assert np.sqrt(np.mean(errors**2)) < (0.1 if family in ("noisy", "thermal", "glare") else 0.05)
+    assert np.sqrt(np.mean(errors**2)) < (0.1 if family in HARD_TO_MEASURE else 0.05)
 
 
 @pytest.mark.parametrize("family", NEGATIVES)
@@ -157,6 +158,7 @@ def test_another_size_is_named(asked, words):
     result = detect(sample("plain", 3, board=BOARD), Board(*asked, 0.05))
     assert result.status is Status.OTHER_SIZE
     assert words in result.reason
+    assert sorted(result.size_seen) == [6, 7]
     assert result.pencils is not None
 
 
@@ -169,10 +171,13 @@ def test_another_size_is_named(asked, words):
         ("blank", Status.BLANK_SURFACE),
         ("cropped", Status.CROPPED),
         ("larger-covered", Status.INCOMPLETE),
+        ("larger", Status.OTHER_SIZE),
+        ("smaller", Status.OTHER_SIZE),
+        ("tiles", Status.NO_PATTERN),
     ],
 )
 def test_misses_have_their_own_reasons(family, status):
-    assert [detect(sample(family, seed)).status for seed in range(20)].count(status) >= 10
+    assert [detect(sample(family, seed)).status for seed in range(20)].count(status) >= 19
 
 
 def test_a_depth_window_leaves_out_other_boards():

@@ -107,7 +107,9 @@ def test_the_verdict_allows_only_the_orders_that_symmetry_does(board, right_turn
     assert shot.verdict(shot.corners[1:]) == "wrong"
     assert shot.verdict(shot.corners * np.nan) == "wrong"
     assert shot.verdict(None) == "missed"
-    nothing = replace(shot, corners=None)
+    hidden = replace(shot, corners=None)  # as when a finger lies on a corner
+    assert (hidden.verdict(shot.corners), hidden.verdict(shot.corners + 0.8)) == ("right", "wrong")
+    nothing = replace(hidden, prints=())
     assert (nothing.verdict(None), nothing.verdict(shot.corners)) == ("rejected", "wrong")
 
 

@@ -33,6 +33,7 @@ def draw(homography, cols=7, rows=5, outer=(1.0, 1.0, 1.0, 1.0), shape=SHAPE):
         (u > -outer[0]) & (v > -outer[1]) & (u < cols - 1 + outer[2]) & (v < rows - 1 + outer[3])
     )
     paper = (u > -2) & (v > -2) & (u < cols + 1) & (v < rows + 1)
+    u, v = u.clip(-0.5, cols - 0.5), v.clip(-0.5, rows - 0.5)
     fine = np.where(inside & ((np.floor(u) + np.floor(v)) % 2 == 0), 0.1, np.where(paper, 0.9, 0.4))
     fine = cv2.GaussianBlur(fine, (0, 0), 2)
     image = cv2.resize(fine, shape[::-1], interpolation=cv2.INTER_AREA).astype(np.float32)

@@ -3,7 +3,7 @@
 from .board import Board
 from .camera import Camera
 from .detector import Detector
-from .result import Detection, Pencils, Plane, Pose, Status
+from .result import Detection, PartialGrid, Pencils, Plane, Pose, Status
 from .settings import Settings
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Camera",
     "Detection",
     "Detector",
+    "PartialGrid",
     "Pencils",
     "Plane",
     "Pose",

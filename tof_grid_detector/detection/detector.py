@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .acceptance.blank import shows_blank_sheet
-from .acceptance.glare import outside_glare
 from .acceptance.judge import judge
 from .board import Board
 from .camera import Camera
@@ -18,7 +17,7 @@ from .geometry.placing import Ranging, describe
 from .geometry.quality import pencils_through
 from .kernels.arrays import Array, Floats, Mask
 from .kernels.numerics import median
-from .kernels.timing import stage
+from .kernels.watching import observe, stage
 from .paper import steps as paper
 from .paper.preprocessing import differs_from, estimate_depth_window, within_window
 from .result import Detection, Status
@@ -27,7 +26,7 @@ from .search.lattice import trace_lattice
 from .search.pyramid import MIN_SIDE_PX, Pyramid, standardise
 from .search.vertices import find_vertices
 from .settings import Settings
-from .verdict import Grid, Miss
+from .verdict import NO_PATTERN, Grid, Miss, distinct
 
 _NO_SIGNAL = f"the image is constant, invalid, or under {MIN_SIDE_PX} pixels a side"
 _BLANK = (
@@ -36,19 +35,24 @@ _BLANK = (
 )
 
 
-def find_grids(image: Floats, board: Board) -> Iterator[Grid | Miss]:
+def find_grids(image: Floats, board: Board, ranging: Ranging) -> Iterator[Grid | Miss]:
     """The `auto` method, stage by stage: a verdict on each chequered patch of the image."""
     pyramid = Pyramid(image)
     candidates = Candidates(pyramid)
-    for edges in candidates:  # saddles, joined by edges into regions
+    for edges, cleaning in candidates:  # saddles, joined by edges into regions
         vertices = find_vertices(edges)  # two clusters, two Hough transforms, two pencils
         if vertices is None:
             continue
         with stage("lattice"):
-            lattice = trace_lattice(pyramid, vertices)  # confirmed, and followed outwards
-        if lattice is not None:
-            yield judge(lattice, board, vertices)  # whole, measured, regular and still?
-            candidates.settle(lattice.corners)
+            lattice = trace_lattice(pyramid, vertices, cleaning)  # confirmed, and followed outwards
+        if lattice is None:
+            continue
+        verdict = judge(lattice, board, ranging.distance_m, ranging.radial)  # whole and still?
+        observe("verdict", verdict)
+        yield verdict if isinstance(verdict, Grid) else verdict.founded_on(vertices, lattice.weight)
+        candidates.settle(lattice.points)
+        if isinstance(verdict, Grid):
+            candidates.glance_for_rivals(verdict.measured.size)
 
 
 class Detector:
@@ -103,7 +107,6 @@ class Detector:
         cloud = np.dstack([x, y, np.ones_like(x)])
         glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
         detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
-        outside_glare(amplitude.astype(np.float32), np.zeros((1, 2)), 0.5, 0.5)
         # A whole board, one with corners to infer, and a cropped one reach every other kernel.
         for frame in (amplitude, amplitude + glare, np.roll(amplitude, 30, axis=1)):
             detector.detect(frame, points_m=cloud)
@@ -132,21 +135,27 @@ class Detector:
         return Ranging(distance, radial, cloud)
 
     def _search(self, amplitude: Array, image: Floats, ranging: Ranging) -> Detection:
-        best = Miss(Status.NO_PATTERN, "no chequered pattern in view", support=0)
-        for verdict in self._verdicts(amplitude, image, ranging.distance_m):
-            if isinstance(verdict, Grid):
-                return describe(verdict, image, self._board, self._camera, ranging)
-            best = max(best, verdict, key=lambda miss: miss.support)
+        verdicts = list(self._verdicts(amplitude, image, ranging))
+        if grids := distinct([each for each in verdicts if isinstance(each, Grid)]):
+            found = describe(grids[0], image, self._board, self._camera, ranging)
+            return replace(found, boards_seen=len(grids))
+        misses = [NO_PATTERN, *(each for each in verdicts if isinstance(each, Miss))]
+        best = max(misses, key=lambda miss: miss.support)
         if best.status is Status.NO_PATTERN and ranging.distance_m is not None:
             with stage("blank"):
                 if shows_blank_sheet(image, valid(ranging.distance_m)):
                     best = Miss(Status.BLANK_SURFACE, _BLANK)
         pencils = None if best.vertices is None else pencils_through(best.vertices)
-        return Detection(status=best.status, reason=best.reason, pencils=pencils)
+        return Detection(
+            status=best.status,
+            reason=best.reason,
+            pencils=pencils,
+            partial=best.partial,
+            size_seen=best.size_seen,
+        )
 
-    def _verdicts(
-        self, amplitude: Array, image: Floats, distance: Floats | None
-    ) -> Iterator[Grid | Miss]:
+    def _verdicts(self, amplitude: Array, image: Floats, ranging: Ranging) -> Iterator[Grid | Miss]:
+        distance = ranging.distance_m
         if self._settings.method == "paper":
             with stage("preprocessing"):
                 foreground = self._foreground(
@@ -155,8 +164,8 @@ class Detector:
             clustering = self._settings.clustering
             yield paper.find_grid(image, foreground, self._board, self._camera, clustering)
             return
-        for verdict in find_grids(image, self._board):
-            yield self._within_window(verdict, distance) if isinstance(verdict, Grid) else verdict
+        for verdict in find_grids(image, self._board, ranging):
+            yield self._within_window(verdict, distance)
 
     def _foreground(self, amplitude: Array, image: Floats, distance: Floats | None) -> Mask:
         if distance is not None and np.isfinite(distance).any():
@@ -171,13 +180,15 @@ class Detector:
         near, far = self._settings.min_distance_m, self._settings.max_distance_m
         return (near, far or np.inf) if near or far else None
 
-    def _within_window(self, grid: Grid, distance: Floats | None) -> Grid | Miss:
-        window = self._window()
-        if window is None or distance is None:
-            return grid
-        x, y = np.rint((grid.corners[1:, 1:] + grid.corners[:-1, :-1]) / 2).astype(int).T
-        away = median(valid(distance[y, x]).astype(float).ravel())
+    def _within_window(self, verdict: Grid | Miss, distance: Floats | None) -> Grid | Miss:
+        window, seen = self._window(), verdict if isinstance(verdict, Grid) else verdict.partial
+        if window is None or distance is None or seen is None:
+            return verdict
+        x, y = np.rint(seen.corners.reshape(-1, 2)).astype(int).T
+        away = median(valid(distance[y, x]).astype(float))
         if away < window[0] or away > window[1]:
             reason = f"the board is outside the depth window of {window[0]:g} to {window[1]:g} m"
-            return Miss(Status.OUT_OF_RANGE, reason, grid.corners, support=np.inf)
-        return grid
+            if isinstance(verdict, Grid):
+                return Miss(Status.OUT_OF_RANGE, reason, verdict.corners, support=np.inf)
+            return Miss(Status.OUT_OF_RANGE, reason, verdict.vertices, verdict.support)
+        return verdict

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from .kernels.arrays import Floats, Mask
+from .kernels.arrays import Array, Floats, Mask
 
 
 class Status(str, Enum):
@@ -14,13 +14,13 @@ class Status(str, Enum):
 
     FOUND = "found"
     NO_SIGNAL = "no_signal"  # the image is constant, invalid or too small
-    NO_PATTERN = "no_pattern"  # nothing in view looks like a chequerboard
+    NO_PATTERN = "no_pattern"  # no grid of chequered corners was found
     BLANK_SURFACE = "blank_surface"  # something flat is held up, with no pattern on it
-    OTHER_SIZE = "other_size"  # a whole board, with other counts of corners
+    OTHER_SIZE = "other_size"  # a board with other counts of corners
     CROPPED = "cropped"  # the pattern runs out of the image
-    INCOMPLETE = "incomplete"  # part of the pattern is covered, glaring or too faint
+    INCOMPLETE = "incomplete"  # some corners were not measured, or a side is not seen to end
     IRREGULAR = "irregular"  # the lines are not spaced as a flat board's are
-    MOVING = "moving"  # the board moved during the exposure
+    MOVING = "moving"  # the edges are smeared or doubled, as by motion
     DISPLACED = "displaced"  # a line lies on the pattern's rim
     OUT_OF_RANGE = "out_of_range"  # outside the depth window
 
@@ -57,9 +57,25 @@ class Plane:
     rms_m: float
 
 
+@dataclass(frozen=True, eq=False)
+class PartialGrid:
+    """The measured `corners` (n, 2) of a board that is not wholly seen.
+
+    `nodes` (n, 2) are their whole-numbered columns and rows: right-handed, from any origin, and in
+    any of the four turns.
+    """
+
+    corners: Floats
+    nodes: Array
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Detection:
-    """One frame's result. A miss has a `reason`, no corners, and perhaps the rejected pencils."""
+    """One frame's result. A miss has a `reason` and no corners.
+
+    It may have the rejected pencils, a `partial` board, or the `size_seen` of a whole board of
+    another size. Of several whole boards (`boards_seen`), the largest in the image is given.
+    """
 
     status: Status
     reason: str = ""
@@ -73,6 +89,9 @@ class Detection:
     plane: Plane | None = None
     corners_3d_m: Floats | None = None
     elapsed_s: float = 0.0
+    partial: PartialGrid | None = None
+    size_seen: tuple[int, int] | None = None
+    boards_seen: int = 0
 
     @property
     def found(self) -> bool:

@@ -30,7 +30,7 @@ def test_standardise_ignores_gain_and_offset_and_fills_holes():
 
 def test_pyramid_keeps_places():
     ramp = np.tile(np.arange(176, dtype=np.float32), (144, 1))
-    assert Pyramid(ramp)[2][10, 20] == change_level(np.array(20.0), 2, 0)
+    assert Pyramid(ramp).image(2)[10, 20] == change_level(np.array(20.0), 2, 0)
 
 
 def test_saturation_is_a_plateau_and_not_merely_the_top_value():

@@ -1,89 +1,51 @@
-"""Which rectangles of a lattice could be the whole pattern."""
+"""Which rectangle of a lattice is the pattern. The size that was asked for has no say in it."""
 
 import numpy as np
 
-from ..board import Board
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
-from ..search.lattice import Box, Lattice, probe
+from ..kernels.arrays import Floats
+from ..search.lattice import Box, Lattice, bounds
 from ..search.subpixel import ASYMMETRY, CONTRAST, SHIFT
+from .lines import Finding
+from .sides import Side, read_side
 
-_MIN_CONFIRMED = 0.4  # of a box's corners
-_MAX_PLACEMENTS = 6
-_STRAYS_PER_SIDE = 2  # a hand on the margin passes for a black square, and so for two corners
-
-
-def bounds(nodes: Floats) -> Box:
-    """The smallest box that holds the nodes."""
-    return Box(*_bounds(nodes))
-
-
-@kernel
-def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
-    left, top = right, bottom = nodes[0, 0], nodes[0, 1]
-    for i in range(len(nodes)):
-        left, right = min(left, nodes[i, 0]), max(right, nodes[i, 0])
-        top, bottom = min(top, nodes[i, 1]), max(bottom, nodes[i, 1])
-    return int(left), int(top), int(right - left) + 1, int(bottom - top) + 1
+_STRAY_LINES = 2  # a hand on the margin, and its arm
+_MAX_STRAY_SPAN = 0.7  # of a side; corners that span more are the pattern's own
+_LONG_SIDE = 7  # corners: from here on, strays far apart may come from a room full of stripes
+# A flawless corner is about as symmetric and bold as the others, and where they expect it.
+_FLAWLESS_ROUGHNESS_FACTOR, _FLAWLESS_ROUGHNESS_SLACK = 2.5, 0.0125
+_FLAWLESS_CONTRAST = 0.7
+_FLAWLESS_SHIFT = 0.05  # squares
 
 
-def placements(nodes: Floats, board: Board) -> list[Box]:
-    """The boxes of the board's size that leave out only strays, those with most corners first."""
-    ranked = sorted(_placements(nodes, board.cols, board.rows).tolist(), reverse=True)
-    return [Box(*box) for _, *box in ranked[:_MAX_PLACEMENTS]]
+def find_extent(lattice: Lattice) -> tuple[Box, list[Side]]:
+    """The box, and its left, top, right and bottom sides.
+
+    A hand on the margin passes for a black square, and so for two corners. Such strays are left
+    out if the pattern is seen to end before them, and none of them is flawless.
+    """
+    box = bounds(lattice.nodes)
+    for side in range(4):
+        inner = box
+        for _ in range(_STRAY_LINES):
+            line = inner.side(side)
+            held = lattice.nodes[lattice.nodes[:, side % 2] == line[0, side % 2]]
+            inner = inner.without_side(side)
+            if min(inner[2:]) < 2 or not _could_be_strays(lattice, held, len(line)):
+                break
+            if read_side(lattice, inner, side).finding is Finding.ENDS:
+                box = inner
+    return box, [read_side(lattice, box, side) for side in range(4)]
 
 
-@kernel
-def _placements(nodes: Floats, one_way: int, other_way: int) -> Array:
-    """Rows of corners held, left, top, cols and rows."""
-    first_u, first_v, seen_cols, seen_rows = _bounds(nodes)
-    found, count = np.empty((2 * (one_way + 5) * (other_way + 5), 5), np.int64), 0
-    for turned in range(1 if one_way == other_way else 2):
-        cols, rows = (other_way, one_way) if turned else (one_way, other_way)
-        # The two outermost lines seen at either end may be strays: a hand and its arm.
-        for left in range(first_u + seen_cols - 2 - cols, first_u + 3):
-            for top in range(first_v + seen_rows - 2 - rows, first_v + 3):
-                held = corners_held(nodes, left, top, cols, rows)
-                if held >= _MIN_CONFIRMED * cols * rows:
-                    row = found[count]
-                    row[0], row[1], row[2], row[3], row[4] = held, left, top, cols, rows
-                    count += 1
-    return found[:count]
-
-
-def trimmings(nodes: Floats) -> list[Box]:
-    """The bounds of the nodes, with and without outer lines that could be strays."""
-    seen, ranked = bounds(nodes), []
-    for left, top, right, bottom in np.ndindex(2, 2, 2, 2):
-        cols, rows = seen.cols - left - right, seen.rows - top - bottom
-        box = Box(seen.left + left, seen.top + top, cols, rows)
-        if min(cols, rows) >= 2 and corners_held(nodes, *box) >= 0.75 * cols * rows:
-            ranked.append(box)
-    return sorted(ranked, key=lambda box: box.cols * box.rows, reverse=True)[:_MAX_PLACEMENTS]
-
-
-def has_corner_outside(image: Floats, lattice: Lattice, box: Box) -> bool:
-    """Whether a node outside the box is as flawless as the board's own; a hand's never is."""
-    if len(lattice.nodes) == corners_held(lattice.nodes, *box):
+def _could_be_strays(lattice: Lattice, nodes: Floats, side_length: int) -> bool:
+    if len(nodes) in (0, side_length):
+        return not len(nodes)
+    together = np.ptp(nodes, axis=0).max() < max(2, _MAX_STRAY_SPAN * side_length)
+    if not (together or (side_length >= _LONG_SIDE and len(nodes) <= side_length / 2)):
         return False
-    within = lattice.nodes - (box.left, box.top)
-    strays = lattice.nodes[((within < 0) | (within >= (box.cols, box.rows))).any(axis=1)]
-    table = probe(image, lattice.model.shapes(strays), -np.inf)
+    table, typical = lattice.reader.probe(lattice.model.shapes(nodes), -np.inf), lattice.typical
     contrast = np.abs(table[:, CONTRAST])
-    smooth = table[:, ASYMMETRY] < 2.5 * (lattice.roughness + 0.005) * contrast
-    return bool(
-        (smooth & (contrast > 0.7 * abs(lattice.contrast)) & (table[:, SHIFT] < 0.05)).any()
-    )
-
-
-@kernel
-def corners_held(nodes: Floats, left: int, top: int, cols: int, rows: int) -> int:
-    """How many of the nodes are in the box; 0 if more than strays are beside it."""
-    before = above = after = below = held = 0
-    for i in range(len(nodes)):
-        u, v = nodes[i, 0] - left, nodes[i, 1] - top
-        before, after = before + (u == -1), after + (u == cols)
-        above, below = above + (v == -1), below + (v == rows)
-        held += 0 <= u < cols and 0 <= v < rows
-    beside = max(before, after) <= _STRAYS_PER_SIDE + rows // 5
-    return held if beside and max(above, below) <= _STRAYS_PER_SIDE + cols // 5 else 0
+    roughness = _FLAWLESS_ROUGHNESS_FACTOR * typical.roughness + _FLAWLESS_ROUGHNESS_SLACK
+    flawless = table[:, ASYMMETRY] < roughness * contrast
+    flawless &= contrast > _FLAWLESS_CONTRAST * abs(typical.contrast)
+    return not (flawless & (table[:, SHIFT] < _FLAWLESS_SHIFT)).any()

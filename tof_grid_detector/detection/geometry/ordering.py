@@ -11,6 +11,7 @@ from ..kernels.numerics import blend, sample
 from ..verdict import Grid
 
 _LEAN = 0.5  # down counts a little as right, so that rows along y are off the tipping point
+_INSET = 0.17  # squares; outside a round dot, and on the rim of a marker
 
 
 def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
@@ -36,13 +37,18 @@ def _rightness(grid: Grid) -> float:
 
 @kernel
 def starts_black(image: Floats, corners: Floats) -> bool:
-    """Whether the first square has the darker colour, by the vote of all neighbouring squares."""
+    """Whether the first square has the darker colour, by the vote of all squares.
+
+    Each is read near its four corners, since its middle may hold a marker or a dot.
+    """
     rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
-    grey, votes = np.empty((rows, cols)), 0
+    grey, votes = np.zeros((rows, cols)), 0
     for r in range(rows):
         for c in range(cols):
-            x, y = blend(corners, r, c, 0.5, 0.5)
-            grey[r, c] = sample(image, x, y)
+            for u in (_INSET, 1 - _INSET):
+                for v in (_INSET, 1 - _INSET):
+                    x, y = blend(corners, r, c, u, v)
+                    grey[r, c] += sample(image, x, y)
             like_first = (r + c) % 2 == 0
             if r:
                 votes += 1 if (grey[r, c] < grey[r - 1, c]) == like_first else -1

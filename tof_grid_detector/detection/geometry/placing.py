@@ -7,7 +7,7 @@ import numpy as np
 from ..board import Board
 from ..camera import Camera
 from ..kernels.arrays import Floats
-from ..kernels.timing import stage
+from ..kernels.watching import stage
 from ..result import Detection, Status
 from ..verdict import Grid
 from .cloud_rays import rays_from_cloud
@@ -32,6 +32,7 @@ def describe(
 ) -> Detection:
     """Order the corners, rate them, and place them in space as far as the inputs allow."""
     with stage("ordering"):
+        ambiguous = board.symmetric or grid.dark_surround
         grid = in_board_order(grid, image, board)
         corners, measured = grid.corners.reshape(-1, 2), grid.measured.ravel()
     pose = plane = None
@@ -51,7 +52,7 @@ def describe(
             status=Status.FOUND,
             corners=corners,
             measured=measured,
-            order_ambiguous=board.symmetric,
+            order_ambiguous=ambiguous,
             pencils=pencils_through(grid.corners),
             geometric_error_px=geometric_error(straight.reshape(grid.corners.shape), grid.measured),
             photometric_error=photometric_error(image, corners[measured]),

@@ -11,19 +11,15 @@ _STEPS = 2  # the linear solution is already so near that one more step reaches 
 
 @kernel
 def mapped(h: Floats, u: float, v: float) -> tuple[float, float, float]:
-    """Where (u, v) goes, and its depth. `h` starts with the matrix's rows; its ninth entry is 1."""
-    depth = 1 + h[6] * u + h[7] * v
-    return (h[0] * u + h[1] * v + h[2]) / depth, (h[3] * u + h[4] * v + h[5]) / depth, depth
+    """(u, v, 1) times the matrix. `h` starts with its rows, and its ninth entry is taken as 1."""
+    return h[0] * u + h[1] * v + h[2], h[3] * u + h[4] * v + h[5], h[6] * u + h[7] * v + 1
 
 
 @kernel
-def fill_slopes(
-    row: Floats, u: float, v: float, x: float, y: float, by_x: float, by_y: float
-) -> None:
-    """A value's derivatives by `h`, from those by the mapped (x, y), each divided by the depth."""
-    by_depth = -(by_x * x + by_y * y)
-    row[0], row[1], row[2], row[6] = by_x * u, by_x * v, by_x, by_depth * u
-    row[3], row[4], row[5], row[7] = by_y * u, by_y * v, by_y, by_depth * v
+def fill_slopes(row: Floats, u: float, v: float, by_x: float, by_y: float, by_z: float) -> None:
+    """A value's derivatives by `h`, from those by the three coordinates of `mapped`."""
+    row[0], row[1], row[2], row[6] = by_x * u, by_x * v, by_x, by_z * u
+    row[3], row[4], row[5], row[7] = by_y * u, by_y * v, by_y, by_z * v
 
 
 @kernel
@@ -39,12 +35,12 @@ def fit_homography(source: Floats, target: Floats) -> tuple[Floats, float]:
         squares = 0.0
         for i in range(len(source)):
             u, v = source[i, 0], source[i, 1]
-            x, y, depth = mapped(h, u, v)
-            at_x, at_y = (x, y) if step else (target[i, 0], target[i, 1])
+            x, y, z = mapped(h, u, v)
             for axis in range(2):
-                n = 2 * i + axis
-                fill_slopes(terms[:, n], u, v, at_x, at_y, (1 - axis) / depth, axis / depth)
-                terms[8, n] = target[i, axis] - (y if axis else x)
+                n, fitted = 2 * i + axis, (y if axis else x) / z
+                at = fitted if step else target[i, axis]
+                fill_slopes(terms[:, n], u, v, (1 - axis) / z, axis / z, -at / z)
+                terms[8, n] = target[i, axis] - fitted
                 squares += terms[8, n] ** 2
         if step < _STEPS:
             normal_equations(terms, 2 * len(source), system)

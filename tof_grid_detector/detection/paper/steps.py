@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 
-from ..acceptance.rim import ENDS, inspect_rim
+from ..acceptance.lines import Finding
+from ..acceptance.sides import has_dark_surround, read_side
 from ..board import Board
 from ..camera import Camera
 from ..kernels.arrays import Array, Floats, Mask
-from ..kernels.timing import stage
+from ..kernels.watching import stage
 from ..pencils.clustering import (
     LAMBDA,
     MU,
@@ -132,6 +133,7 @@ def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
     lattice = lattice_of(image, corners)
     if lattice is None:
         return Miss(Status.INCOMPLETE, "not every vertex settled on a corner", vertices)
-    if inspect_rim(image, lattice, Box(0, 0, cols, rows)) != ENDS:
+    sides = [read_side(lattice, Box(0, 0, cols, rows), side) for side in range(4)]
+    if any(side.finding is not Finding.ENDS for side in sides):
         return Miss(Status.INCOMPLETE, "the pattern does not end at the outer lines", vertices)
-    return Grid(corners, np.ones((rows, cols), bool))
+    return Grid(corners, np.ones((rows, cols), bool), has_dark_surround(sides))

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
-from ..kernels.timing import stage
-from .pyramid import Pyramid, change_level
-from .regions import find_regions
+from ..kernels.watching import stage
+from .pyramid import PLAIN, Pyramid, change_level
+from .regions import MAX_EDGE_PX, find_regions
 
 _FIRST_LEVEL_PIXELS = 256 * 256  # a board that fills less of a larger image is rare, and slower
 _GLANCE = 0.2  # of the strongest saddle; leaves out most of a room's saddles, and few of a board's
@@ -18,40 +19,68 @@ _CORE_EDGES = (100, 16)  # most boards whole; then only the middle, where lines 
 _MIN_OVERLAP = 0.4  # of a region's edges; under half, as a board's region also has its rim's
 
 
+class _Pass(NamedTuple):
+    level: int
+    share_of_strongest: float = 0.0
+    soft: bool = False
+    cleaning: int = PLAIN
+    halved: bool = False  # after the cleaning
+
+
 class Candidates:
-    """Sets of edges (n, 2, 2) in the full image's pixels, the most promising first."""
+    """Sets of edges (n, 2, 2) in the full image's pixels, the most promising first.
+
+    Each comes with the cleaning of the image in which it was seen.
+    """
 
     def __init__(self, pyramid: Pyramid) -> None:
-        self._pyramid = pyramid
+        self._pyramid, self._least_edges = pyramid, 0
         self._settled: list[Floats] = []
+        first = 0
+        while first + 1 < pyramid.depth and pyramid.image(0).size > _FIRST_LEVEL_PIXELS * 4**first:
+            first += 1
+        coarser = range(first + 1, pyramid.depth)
+        levels = [*range(first, -1, -1), *coarser]
+        self._glances = [_Pass(level, _GLANCE) for level in (first, *coarser)]
+        # Start where the image is about a ToF camera's size, go finer, then coarser, then softer.
+        # A board's saddles are usually the strongest, so a first glance leaves out the weak ones.
+        self._passes = [
+            self._glances.pop(0),
+            *(_Pass(level, soft=soft) for soft in (False, True) for level in levels),
+            # Last, for squares with dark markers in them, large or small, or with bright dots.
+            _Pass(first, _GLANCE, cleaning=-5, halved=True),
+            _Pass(first, _GLANCE, cleaning=-3),
+            _Pass(first, _GLANCE, cleaning=3, soft=True),
+        ]
 
     def settle(self, corners: Floats) -> None:
         """Offer nothing more that lies on these corners (n, 2)."""
         self._settled.append(corners)
 
-    def __iter__(self) -> Iterator[Floats]:
-        for level, soft, share_of_strongest in self._passes():
+    def glance_for_rivals(self, corners: int) -> None:
+        """From now on, offer only what could be as bold and large a board as the one just found."""
+        if not self._least_edges:
+            # A coarser level is for longer edges, and a board of those may not fit in the image.
+            room = self._pyramid.image(0).size / (corners**0.5 + 1) ** 2
+            fitting = [p for p in self._glances if (MAX_EDGE_PX << p.level - 1) ** 2 < room]
+            self._least_edges, self._passes = corners, fitting
+
+    def __iter__(self) -> Iterator[tuple[Floats, int]]:
+        while self._passes:
+            level, share_of_strongest, soft, cleaning, halved = self._passes.pop(0)
             with stage("regions"):
-                regions = find_regions(self._pyramid[level], soft, share_of_strongest)
+                image = self._pyramid.image(level, cleaning)
+                image, level = (Pyramid(image).image(1), level + 1) if halved else (image, level)
+                regions = find_regions(image, soft, share_of_strongest)
             for region in islice(regions, _REGIONS_PER_SCALE):
                 edges, settled = change_level(region, level, 0), len(self._settled)
-                if any(_lies_on(edges, corners, 2.0**level) for corners in self._settled):
+                if len(edges) < self._least_edges or any(
+                    _lies_on(edges, corners, 2.0**level) for corners in self._settled
+                ):
                     continue
                 for count in dict.fromkeys(min(most, len(edges)) for most in _CORE_EDGES):
                     if len(self._settled) == settled:
-                        yield _core(edges, count)
-
-    def _passes(self) -> list[tuple[int, bool, float]]:
-        """Start where the image is about a ToF camera's size, go finer, then coarser, then softer.
-
-        A board's saddles are usually the strongest, so a first glance leaves out the weak ones.
-        """
-        first, depth = 0, self._pyramid.depth
-        while first + 1 < depth and self._pyramid[0].size > _FIRST_LEVEL_PIXELS * 4**first:
-            first += 1
-        levels = [*range(first, -1, -1), *range(first + 1, depth)]
-        thorough = [(level, soft, 0.0) for soft in (False, True) for level in levels]
-        return [(first, False, _GLANCE), *thorough]
+                        yield _core(edges, count), cleaning
 
 
 def _core(edges: Floats, count: int) -> Floats:

@@ -4,7 +4,6 @@ Straight lines cannot tell how far a pattern goes once the lens bends it or glar
 """
 
 from dataclasses import dataclass
-from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -12,67 +11,62 @@ import numpy as np
 from ..board import MAX_CORNERS
 from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
-from ..kernels.numerics import median, sample
-from .grid_model import AT, DU, DV, GridModel
-from .pyramid import Pyramid, change_level, saturation_level
-from .subpixel import (
-    ASYMMETRY,
-    CONTRAST,
-    GREY,
-    LIKENESS,
-    MIN_WINDOW_PX,
-    SHIFT,
-    Window,
-    X,
-    Y,
-    measure_corners,
-)
+from ..kernels.numerics import median
+from .grid_model import GridModel
+from .probing import MIN_LIKENESS, Reader, dimming, is_corner
+from .pyramid import PLAIN, Pyramid
+from .subpixel import ASYMMETRY, BLACK, CONTRAST, GREY, LIKENESS, WHITE, X, Y
 
-# A small window and a loose stop: this only has to tell a corner, and place the next one.
-_PROBE = Window(squares=0.6, min_px=MIN_WINDOW_PX, max_px=5.5, settled_px=0.15)
-_MIN_MEASURING_SQUARE_PX = 12  # wider squares cost time and give no better corners
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
 _MIN_CORNERS = 4  # what a homography needs
 _MIN_CONFIRMED = 1 / 3  # of the pencils' vertices; the others may be on the rim or under glare
-_MIN_LATTICE = 6  # fewer corners than this occur by chance
+MIN_LATTICE = 6  # fewer corners than this occur by chance
 _MAX_MISPLACEMENT_PX = 0.7  # for `paper`: within this, a corner is right to a pixel
-
-# What passes for a corner. These are loose, since acceptance measures each one again.
-_MIN_LIKENESS = 0.7  # an ideal corner explains about half of the window's variance
-_MAX_ASYMMETRY = 0.35  # of its contrast; the tip of a lone square has about 1
-_MAX_SHIFT = 0.25  # squares; any farther, and it could as well be something else's
-_MIN_RELATIVE_CONTRAST = 0.15  # of the board's; gloss fades black that far
-_MIN_LIGHT = 0.15  # of the board's; the lamps' fall-off across a near board reaches 1 in 7
-_NEARER, _FARTHER = 0.3, 0.45  # squares: where a square's grey is read, past blur and before a trim
-_MIN_BALANCE = 0.4  # 1 where opposite squares are alike, and 0 on the pattern's rim
 _MIN_GLARE = 0.6  # contrasts above a typical corner's grey: more than uneven light adds
-_MAX_GLARE_ASYMMETRY = 0.12  # stricter, as it stands in for the balance
 _LEAST_ROUGHNESS = 0.01  # keeps the weights alike in an image without noise
+_MIN_ACROSS, _MIN_WEIGHT_ACROSS = 3, 0.5  # so many corners so clean do not line up by chance
 _CONFIRMED = 100  # marks a node as done: above any count of neighbours
+
+_MAX_PLAIN_FLAWS = 0.15  # plain squares have fewer unless they are small, clipped or very noisy
+_CLEANINGS = (3, -3, 5, -5)  # pixels; at their own scale, squares are too narrow for more
+_MIN_CLEANING_GAIN = 0.6  # of the flaws; cleaning gains a little on mere noise too
+_MIN_KEPT = 0.9  # of the corners; a cleaning that loses more has eaten into the squares
+
+
+class Typical(NamedTuple):
+    """The median corner of a lattice.
+
+    `contrast` has the sign that it would have at node (0, 0). `roughness` is asymmetry over
+    contrast, and `likeness` the correlation with an ideal corner.
+    """
+
+    contrast: float
+    roughness: float
+    grey: float
+    likeness: float
+    black: float
+    white: float
+
+    @property
+    def flaws(self) -> float:
+        """How far it is from an ideal corner."""
+        return 1 - self.likeness**2 + 2 * self.roughness
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Confirmed corners: whole-numbered `nodes` (u, v), and the `model` that places them in
-    `image`, which is the pyramid's at `level`.
+    """Confirmed corners: whole-numbered `nodes` (u, v) at `points`, and a `model` through them."""
 
-    `contrast` is a typical corner's, with the sign that it has at node (0, 0), and `roughness`
-    its asymmetry over its contrast, and `grey` its value. `saturation` is where the image clips.
-    """
-
-    image: Floats
-    level: int
+    reader: Reader
     nodes: Floats
-    contrast: float
-    roughness: float
-    grey: float
-    saturation: float
+    points: Floats
+    typical: Typical
     model: GridModel
 
     @property
-    def corners(self) -> Floats:
-        """Where the nodes are, in the full image's pixels."""
-        return change_level(self.model.positions(self.nodes), self.level, 0)
+    def weight(self) -> float:
+        """How much of the picture it is. A board is bolder than anything else that is chequered."""
+        return len(self.nodes) * self.typical.contrast**2
 
 
 class Box(NamedTuple):
@@ -86,6 +80,31 @@ class Box(NamedTuple):
     def nodes(self) -> Floats:
         """Row by row."""
         return _box_nodes(*self)
+
+    def side(self, side: int) -> Floats:
+        """The nodes of the left (0), top (1), right (2) or bottom (3) side."""
+        left, top, cols, rows = self
+        if side % 2:
+            return _box_nodes(left, top + (side == 3) * (rows - 1), cols, 1)
+        return _box_nodes(left + (side == 2) * (cols - 1), top, 1, rows)
+
+    def without_side(self, side: int) -> "Box":
+        left, top, cols, rows = self
+        return Box(left + (side == 0), top + (side == 1), cols - 1 + side % 2, rows - side % 2)
+
+
+def bounds(nodes: Floats) -> Box:
+    """The smallest box that holds the nodes."""
+    return Box(*_bounds(nodes))
+
+
+@kernel
+def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
+    left, top = right, bottom = nodes[0, 0], nodes[0, 1]
+    for i in range(len(nodes)):
+        left, right = min(left, nodes[i, 0]), max(right, nodes[i, 0])
+        top, bottom = min(top, nodes[i, 1]), max(bottom, nodes[i, 1])
+    return int(left), int(top), int(right - left) + 1, int(bottom - top) + 1
 
 
 @kernel
@@ -102,22 +121,40 @@ def _box_nodes(left: int, top: int, cols: int, rows: int) -> Floats:
     return nodes
 
 
-def trace_lattice(pyramid: Pyramid, vertices: Floats) -> Lattice | None:
-    """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners."""
-    level = _measuring_level(vertices, pyramid.depth)
-    image, vertices = pyramid[level], change_level(vertices, 0, level)
+def trace_lattice(pyramid: Pyramid, vertices: Floats, cleaning: int = PLAIN) -> Lattice | None:
+    """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners.
+
+    Where the squares are not plain, it is traced in the cleaning that makes them plainest.
+    """
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
-    model = GridModel(image.shape, nodes, vertices.reshape(-1, 2), np.ones(len(nodes)))
+    first = _grow(Reader(pyramid, cleaning), nodes, vertices.reshape(-1, 2))
+    if first is None or (cleaning == PLAIN and first.typical.flaws < _MAX_PLAIN_FLAWS):
+        return first
+    shapes = first.model.shapes(first.nodes)
+    readers = [Reader(pyramid, each) for each in _CLEANINGS]
+
+    def flaws(reader: Reader) -> float:
+        typical = _typical(reader.probe(shapes, np.inf), first.nodes)
+        share = np.nan_to_num(typical.flaws, nan=1)
+        return float(share * (1 if reader.cleaning else _MIN_CLEANING_GAIN))
+
+    best = min([Reader(pyramid, PLAIN), *readers], key=flaws)
+    second = None if best == first.reader else _grow(best, first.nodes, first.points)
+    return second if second and len(second.nodes) >= _MIN_KEPT * len(first.nodes) else first
+
+
+def _grow(reader: Reader, nodes: Floats, points: Floats) -> Lattice | None:
+    model = GridModel(reader.image(0).shape, nodes, points, np.ones(len(nodes)))
     for glare in (np.inf, -np.inf):  # the board's grey is not known yet: none glaring, or else all
-        table = probe(image, model.shapes(nodes), glare)
-        contrast, roughness, grey = _typical(table, nodes)
-        found = _confirmed(table, nodes, contrast, roughness, grey)
+        table = reader.probe(model.shapes(nodes), glare)
+        typical = _typical(table, nodes)
+        found = _confirmed(table, nodes, typical)
         if len(found) >= max(_MIN_CORNERS, _MIN_CONFIRMED * len(nodes)):
             break
     else:
         return None
-    glare = grey + _MIN_GLARE * abs(contrast)
+    glare = typical.grey + _MIN_GLARE * abs(typical.contrast)
     tried = np.zeros((2 * _REACH + 1, 2 * _REACH + 1), np.int8)
     corners = found[:0]
     while len(found):
@@ -125,103 +162,73 @@ def trace_lattice(pyramid: Pyramid, vertices: Floats) -> Lattice | None:
         known, points = corners[:, :2].copy(), corners[:, 2:4].copy()
         model = model.refitted(known, points, corners[:, 4].copy())
         nodes = _frontier(tried, known)
-        found = _confirmed(
-            probe(image, model.shapes(nodes), glare), nodes, contrast, roughness, grey
-        )
-    if len(known) < _MIN_LATTICE:
-        return None
-    return Lattice(image, level, known, contrast, roughness, grey, saturation_level(image), model)
+        found = _confirmed(reader.probe(model.shapes(nodes), glare), nodes, typical)
+        if not len(found) and len(known) >= MIN_LATTICE:
+            found = _across_a_gap(reader, model, known, typical)
+    return Lattice(reader, known, points, typical, model) if len(known) >= MIN_LATTICE else None
 
 
-def _measuring_level(vertices: Floats, depth: int) -> int:
-    """The coarsest level at which squares are still wide enough to measure well."""
-    (ux, uy), (vx, vy) = ((vertices[at] - vertices[0, 0]).tolist() for at in ((0, 1), (1, 0)))
-    height = abs(ux * vy - uy * vx) / max(hypot(ux, uy), hypot(vx, vy), 1e-9)
-    return sum(height >= _MIN_MEASURING_SQUARE_PX * 2**level for level in range(1, depth))
+def _across_a_gap(reader: Reader, model: GridModel, known: Floats, typical: Typical) -> Floats:
+    """Corners beyond a line that is wholly hidden, as by an arm or a strip of glare."""
+    left, top, cols, rows = bounds(known)
+    if max(-left, -top, left + cols, top + rows) >= _REACH - 2:
+        return np.empty((0, 5))
+    nodes = _second_ring(left, top, cols, rows)
+    found = _confirmed(reader.probe(model.shapes(nodes), np.inf), nodes, typical)
+    found = found[found[:, 4] > _MIN_WEIGHT_ACROSS]
+    return found if len(found) >= _MIN_ACROSS else found[:0]
+
+
+@kernel
+def _second_ring(left: int, top: int, cols: int, rows: int) -> Floats:
+    nodes = np.empty((2 * (cols + rows), 2))
+    for i in range(2 * cols):
+        nodes[i, 0], nodes[i, 1] = left + i // 2, top - 2 + i % 2 * (rows + 3)
+    for i in range(2 * rows):
+        nodes[2 * cols + i, 0], nodes[2 * cols + i, 1] = left - 2 + i % 2 * (cols + 3), top + i // 2
+    return nodes
 
 
 def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
     """The lattice of exactly these corners (rows, cols, 2); None unless each one is in place."""
     nodes, points = Box(0, 0, corners.shape[1], len(corners)).nodes(), corners.reshape(-1, 2)
+    reader = Reader(Pyramid(image), PLAIN)
     model = GridModel(image.shape, nodes, points, np.ones(len(nodes)))
-    table = probe(image, model.shapes(nodes), np.inf)
-    contrast, roughness, grey = _typical(table, nodes)
-    found = _confirmed(table, nodes, contrast, roughness, grey)
+    table = reader.probe(model.shapes(nodes), np.inf)
+    typical = _typical(table, nodes)
+    found = _confirmed(table, nodes, typical)
     if (
         len(found) < len(nodes)
         or np.hypot(*(found[:, 2:4] - points).T).max() > _MAX_MISPLACEMENT_PX
     ):
         return None
-    return Lattice(image, 0, nodes, contrast, roughness, grey, saturation_level(image), model)
+    return Lattice(reader, nodes, points, typical, model)
+
+
+def _typical(table: Floats, nodes: Floats) -> Typical:
+    return Typical(*_medians(table, nodes).tolist())
 
 
 @kernel
-def _typical(table: Floats, nodes: Floats) -> tuple[float, float, float]:
-    """The median contrast, roughness and grey of the measurements that look like corners."""
-    values = np.full((3, len(table)), np.nan)
+def _medians(table: Floats, nodes: Floats) -> Floats:
+    """The medians over the measurements that look like corners."""
+    values = np.full((6, len(table)), np.nan)
     for i in range(len(table)):
-        if table[i, LIKENESS] > _MIN_LIKENESS:
+        if table[i, LIKENESS] > MIN_LIKENESS:
             values[0, i] = table[i, CONTRAST] * parity(nodes[i, 0], nodes[i, 1])
             values[1, i] = abs(table[i, ASYMMETRY] / table[i, CONTRAST])
-            values[2, i] = table[i, GREY]
-    return median(values[0]), median(values[1]), median(values[2])
+            values[2, i], values[3, i] = table[i, GREY], table[i, LIKENESS]
+            values[4, i], values[5, i] = table[i, BLACK], table[i, WHITE]
+    medians = np.empty(len(values))
+    for k in range(len(values)):
+        medians[k] = median(values[k])
+    return medians
 
 
 @kernel
-def probe(image: Floats, shapes: Floats, glare: float) -> Floats:
-    """Measure where four squares alternate; on the pattern's rim, the outer two are alike.
-
-    Glare upsets that balance, so places brighter than `glare` need a clean symmetry instead.
-    """
-    grey, balanced = np.empty(4), np.empty(len(shapes), np.bool_)
-    for i in range(len(shapes)):
-        for square in range(4):
-            u, v = (1 if square < 2 else -1), (1 if square % 3 == 0 else -1)
-            dx = u * shapes[i, DU, 0] + v * shapes[i, DV, 0]
-            dy = u * shapes[i, DU, 1] + v * shapes[i, DV, 1]
-            x, y = shapes[i, AT, 0], shapes[i, AT, 1]
-            grey[square] = sample(image, x + _NEARER * dx, y + _NEARER * dy)
-            farther = sample(image, x + _FARTHER * dx, y + _FARTHER * dy)
-            if not np.isnan(farther):
-                grey[square] = (grey[square] + farther) / 2
-        step = abs(grey[0] + grey[2] - grey[1] - grey[3]) / 2
-        uneven = (abs(grey[0] - grey[2]) + abs(grey[1] - grey[3])) / 2
-        balanced[i] = step - uneven > _MIN_BALANCE * step
-        if not (balanced[i] or grey[0] + grey[1] + grey[2] + grey[3] > 4 * glare):
-            shapes[i, AT, 0] = np.nan
-    table = measure_corners(image, shapes, _PROBE)
-    for i in range(len(shapes)):
-        if not (
-            balanced[i] or table[i, ASYMMETRY] < _MAX_GLARE_ASYMMETRY * abs(table[i, CONTRAST])
-        ):
-            table[i, LIKENESS] = np.nan
-    return table
-
-
-@kernel
-def dimming(grey: float, typical_grey: float, typical_contrast: float) -> float:
-    """The share of the board's typical light, up to 1, where its mid-grey is `grey`."""
-    darkness = min(typical_grey - abs(typical_contrast), 0.0)
-    share = (grey - darkness) / (typical_grey - darkness)
-    return min(share, 1.0) if share > _MIN_LIGHT else _MIN_LIGHT
-
-
-@kernel
-def is_corner(row: Floats, expected_contrast: float) -> bool:
-    """Whether a row of measurements shows a corner, with its colours the expected way round."""
-    return bool(
-        row[CONTRAST] / expected_contrast > _MIN_RELATIVE_CONTRAST
-        and row[LIKENESS] > _MIN_LIKENESS
-        and row[ASYMMETRY] < _MAX_ASYMMETRY * abs(row[CONTRAST])
-        and row[SHIFT] < _MAX_SHIFT
-    )
-
-
-@kernel
-def _confirmed(
-    table: Floats, nodes: Floats, contrast: float, roughness: float, grey: float
-) -> Floats:
+def _confirmed(table: Floats, nodes: Floats, typical: Typical) -> Floats:
     """A row of u, v, x, y and weight for each node that looks like one of this board's corners."""
+    contrast, roughness, grey = typical.contrast, typical.roughness, typical.grey
     found, count = np.empty((len(table), 5)), 0
     for i in range(len(table)):
         light = dimming(table[i, GREY], grey, contrast)

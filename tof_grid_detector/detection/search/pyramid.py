@@ -1,5 +1,8 @@
 """The amplitude image in a standard range, at halving resolutions."""
 
+from functools import cached_property
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -7,6 +10,7 @@ from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import quantile
 
+PLAIN = 0  # no cleaning
 MIN_SIDE_PX = 12  # the smallest board, of four squares a side, at 3 px a square
 _RANGE_SAMPLES = 256  # enough for a rough range, which is all that the thresholds need
 _TAIL = 0.02  # of the pixels at each end of the range, left to glare and dead pixels
@@ -114,17 +118,29 @@ class Pyramid:
     """Level n has pixels 2**n times as wide as the image's, and is made when first used."""
 
     def __init__(self, image: Floats) -> None:
-        self._levels = [image]
         self.depth = max(1, (min(image.shape) // (2 * MIN_SIDE_PX)).bit_length())
+        self._levels = {(0, PLAIN): image}
 
-    def __getitem__(self, level: int) -> Floats:
-        while len(self._levels) <= level:
-            finer = self._levels[-1]
-            smooth = cv2.sepFilter2D(
-                finer, -1, _BINOMIAL, _BINOMIAL, anchor=(1, 1), borderType=cv2.BORDER_REPLICATE
-            )
-            self._levels.append(np.ascontiguousarray(smooth[:-1:2, :-1:2]))
-        return self._levels[level]
+    def image(self, level: int, cleaning: int = PLAIN) -> Floats:
+        """`cleaning` n takes out what is bright and narrower than n pixels, and -n what is dark.
+
+        That is a grey opening or closing, which leaves a corner symmetric about the same point.
+        """
+        if (level, cleaning) not in self._levels:
+            if cleaning:
+                operation = cv2.MORPH_OPEN if cleaning > 0 else cv2.MORPH_CLOSE
+                element = np.ones((abs(cleaning), abs(cleaning)), np.uint8)
+                made = cv2.morphologyEx(self.image(level), operation, element)
+            else:
+                border: Any = {"anchor": (1, 1), "borderType": cv2.BORDER_REPLICATE}
+                made = cv2.sepFilter2D(self.image(level - 1), -1, _BINOMIAL, _BINOMIAL, **border)
+                made = np.ascontiguousarray(made[:-1:2, :-1:2])
+            self._levels[level, cleaning] = made
+        return self._levels[level, cleaning]
+
+    @cached_property
+    def saturation(self) -> float:
+        return saturation_level(self.image(0))
 
 
 def change_level(points: Floats, source: int, target: int) -> Floats:

@@ -13,7 +13,7 @@ from ..kernels.numerics import sample
 from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
 from .smoothing import smooth
 
-_MAX_EDGE_PX = 24  # longer edges are found at a coarser level
+MAX_EDGE_PX = 24  # longer edges are found at a coarser level
 _MIN_EDGE_PX = 1.4  # two peaks of the response cannot be nearer
 _MAX_STRENGTH_RATIO = 2.5  # between neighbours; light and gloss change more slowly
 _MIN_OPPOSITION = 0.8  # cosine between one Hessian and the other's negative; 1 on an ideal board
@@ -49,14 +49,14 @@ def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterat
 def link_saddles(image: Floats, saddles: Floats) -> Array:
     """Pairs of saddles with an edge between them, each directed to have dark on its left."""
     # Saddles are filed in cells an edge wide, each a chain from its newest to older ones.
-    columns = image.shape[1] // _MAX_EDGE_PX + 3
-    newest = np.full((image.shape[0] // _MAX_EDGE_PX + 3) * columns, -1)
+    columns = image.shape[1] // MAX_EDGE_PX + 3
+    newest = np.full((image.shape[0] // MAX_EDGE_PX + 3) * columns, -1)
     older = np.empty(len(saddles), np.int64)
     edges = np.empty((_MAX_EDGES_PER_SADDLE * len(saddles), 2), np.int64)
     count = 0
     for a in range(len(saddles)):
-        cell = (int(saddles[a, Y]) // _MAX_EDGE_PX + 1) * columns
-        cell += int(saddles[a, X]) // _MAX_EDGE_PX + 1
+        cell = (int(saddles[a, Y]) // MAX_EDGE_PX + 1) * columns
+        cell += int(saddles[a, X]) // MAX_EDGE_PX + 1
         for near in range(9):
             b = newest[cell + (near // 3 - 1) * columns + near % 3 - 1]
             while b >= 0 and count < len(edges):
@@ -103,7 +103,7 @@ def _could_be_neighbours(saddles: Floats, a: int, b: int) -> bool:
         (product * abs(product) < -(_MIN_OPPOSITION**2) * norms)
         & (max(strength, other) < _MAX_STRENGTH_RATIO * min(strength, other))
         & (length_squared > _MIN_EDGE_PX**2)
-        & (length_squared < _MAX_EDGE_PX**2)
+        & (length_squared < MAX_EDGE_PX**2)
     )
 
 

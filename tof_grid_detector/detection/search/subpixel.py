@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels.arrays import Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import is_inside, normal_equations, solve
-from .grid_model import AT, DU, DUU, DUV, DV, DVV
+from .grid_model import AT, DU, DUU, DUV, DV, DVV, EXTENT
 from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch, resample
 
 # Columns of a table of measurements.
@@ -23,7 +23,9 @@ from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch
 # ASYMMETRY: RMS of the part that is not symmetric, once slopes of light are taken out.
 # LOPSIDEDNESS: the same with those slopes left in, so it is high beside glare or a shadow.
 # SHIFT: how far the corner is from where it was expected, in squares. GREY: the value there.
-X, Y, CONTRAST, LIKENESS, ASYMMETRY, LOPSIDEDNESS, SHIFT, GREY = range(8)
+# BLACK, WHITE: those of the squares round it, which only a probe reads.
+X, Y, CONTRAST, LIKENESS, ASYMMETRY, LOPSIDEDNESS, SHIFT, GREY, BLACK, WHITE = range(10)
+COLUMNS = 10
 
 
 class Window(NamedTuple):
@@ -56,7 +58,7 @@ _ADDED_LIGHT_DAMPING, _GAIN_DAMPING = 1.05, 1.3
 @kernel
 def measure_corners(image: Floats, shapes: Floats, window: Window) -> Floats:
     """A row of measurements for each of the grid model's shapes; all NaN where there is none."""
-    table = np.full((len(shapes), 8), np.nan)
+    table = np.full((len(shapes), COLUMNS), np.nan)
     patch = new_patch()
     layout = np.empty((6, patch.shape[1] // 2), np.float32)
     terms = np.empty((8, patch.shape[1] // 2), np.float32)
@@ -103,8 +105,8 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
     ):
         return 0, 0, 0
     squares, min_px, max_px, _ = window
-    half_u = min(max(squares, min_px / width), max_px / width, 1.0)
-    half_v = min(max(squares, min_px / height), max_px / height, 1.0)
+    half_u = min(max(min(squares, shape[EXTENT, 0]), min_px / width), max_px / width, 1.0)
+    half_v = min(max(min(squares, shape[EXTENT, 1]), min_px / height), max_px / height, 1.0)
     room_x = min(x, image.shape[1] - 1 - x, MAX_REACH_PX)
     room_y = min(y, image.shape[0] - 1 - y, MAX_REACH_PX)
     reach_x = max(int(min(half_u * abs(ux) + half_v * abs(vx), room_x)), 1)

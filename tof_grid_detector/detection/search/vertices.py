@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import median
-from ..kernels.timing import stage
+from ..kernels.watching import stage
 from ..pencils.clustering import LAMBDA, MU, NEITHER, cluster_by_ransac, mean_orientation
 from ..pencils.hough import accumulate, lines_of
 from ..pencils.local_coordinates import intersect, pencil_points

@@ -1,13 +1,33 @@
-"""Time per stage, for the benchmark. It costs almost nothing while nobody is listening."""
+"""Time per stage, and what each stage saw. Both cost almost nothing while nobody is watching."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from time import perf_counter
+from typing import Any
 
 _totals: ContextVar[dict[str, float] | None] = ContextVar("stage_totals", default=None)
 _UNTIMED = nullcontext()
+Observation = tuple[str, tuple[Any, ...]]
+_observations: ContextVar[list[Observation] | None] = ContextVar("observations", default=None)
+
+
+@contextmanager
+def observations() -> Iterator[list[Observation]]:
+    """Collect what the stages in this thread `observe`, in order."""
+    seen: list[Observation] = []
+    token = _observations.set(seen)
+    try:
+        yield seen
+    finally:
+        _observations.reset(token)
+
+
+def observe(name: str, *values: Any) -> None:
+    """Show values that a stage has anyway. Nothing is to be computed or copied for this."""
+    if (seen := _observations.get()) is not None:
+        seen.append((name, values))
 
 
 @contextmanager

@@ -1,0 +1,207 @@
+"""One grid line, followed outwards from its last corner.
+
+The line runs on as the edge between two outer squares, and then stops. Where the pattern goes on,
+the edge comes straight back with black and white swapped. Where the pattern ends it does not,
+whatever the length of the outer squares and whatever lies beyond them. Only the edge is read, so
+the insides of the squares do not matter.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..kernels.arrays import Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import sample
+from ..search.lattice import Typical, parity
+from ..search.probing import dimming
+
+
+class Finding(IntEnum):
+    """What a line, or a whole side, shows. Only a side can be covered."""
+
+    ENDS = 0
+    CONTINUES = 1
+    OUT_OF_VIEW = 2
+    UNCLEAR = 3
+    COVERED = 4
+
+
+# Columns of a table of lines. Greys and edges are in units of the line's own edge.
+# LENGTH: how far past the last corner the edge stops, in squares.
+# SWAP: how strongly it comes back swapped. ECHO: what is left of it on average, with its sign.
+# SURROUND: the grey just past the stop, from 0 for the squares' black to 1 for their white.
+# RIDGE: how far the grey rises there and falls again, as over a thin margin.
+# SQUARE_PX: a square's length along the line. LIT: 1 if glare lies on it.
+FINDING, LENGTH, SWAP, ECHO, SURROUND, RIDGE, SQUARE_PX, LIT = range(8)
+
+# A line is read at these depths, in squares. The first few lie between its last two corners, and
+# the last is past the longest outer squares that prints have.
+_STEP, _INNER = 0.1, 3
+_DEPTHS = np.concatenate([[-0.65, -0.5, -0.35], np.arange(0.15, 2.0, _STEP)])
+_NEAR, _FAR = 0.14, 0.3  # squares to either side: on the white round a marker, and clear of blur
+_ACROSS = (0.0, (1 - _NEAR / _FAR) / 2, (1 + _NEAR / _FAR) / 2, 1.0)  # the four, from far to far
+_HALF_SQUARE = 5  # readings; so many hold the shortest of outer squares
+_BLUR_PX = 1.5  # an edge has all but settled this far from its middle
+_MIN_PAST_PX = 0.7  # so far past the stop, a swapped edge already has half its strength
+
+MAX_SWAP = 0.3  # noise and stripes in the room stay below it, and a dimmed next row above
+_SURE_SWAP = 0.18  # beside glare, which can weaken a swapped edge, more than this proves nothing
+_MARKER_DEPTH = 0.95  # squares; an edge that a marker breaks is back by here
+_MIN_EDGE = 0.25  # of the board's, in the light at that place; a fainter line is hidden
+_MIN_OUTER_EDGE = 0.3  # of the same line's inner edge; the shortest outer squares keep half
+_DARKENING_SLACK = 0.1  # for the light's fall-off over half a square
+# Glare, in shares of white minus black: it lifts the black outer square far, or a little beside a
+# spot that is brighter than white.
+_FAR_LIFT, _LITTLE_LIFT, _SPOT = 0.35, 0.15, 0.5
+_SPOT_DEPTH = 1.5  # squares; a spot any farther out hides no part of the next row
+_MIN_SLOPE_WIDTH_PX = 6.0  # in narrower squares, the near readings are all blur
+_CLIPPED = 0.05  # this near the image's top value, an edge has lost most of its strength
+
+
+@kernel
+def places_along(nodes: Floats, outwards: Floats) -> Floats:
+    """Each node, and then the two far places astride its line at each depth."""
+    places, n = np.empty((len(nodes) * (1 + 2 * len(_DEPTHS)), 2)), 0
+    for i in range(len(nodes)):
+        for k in range(-1, 2 * len(_DEPTHS)):
+            depth, aside = (0.0, 0.0) if k < 0 else (_DEPTHS[k // 2], _FAR * (2 * (k % 2) - 1))
+            for axis in range(2):
+                places[n, axis] = nodes[i, axis] + (depth * outwards[axis] or aside)
+            n += 1
+    return places
+
+
+@kernel
+def read_lines(
+    image: Floats, points: Floats, nodes: Floats, outwards: Floats, typical: Typical, top: float
+) -> Floats:
+    """A row for each line, from the pixels (lines, places, 2) of all but its node's place."""
+    lines, greys = np.full((len(nodes), 8), np.nan), np.empty((len(nodes), 4, len(_DEPTHS)))
+    lifts, any_lit = np.empty(len(nodes)), False
+    for i in range(len(nodes)):
+        sign = typical.contrast * parity(nodes[i, 0], nodes[i, 1]) * (outwards[0] + outwards[1])
+        for k in range(len(_DEPTHS)):
+            white, black = 2 * k + (sign > 0), 2 * k + (sign <= 0)
+            x, y = points[i, white, 0], points[i, white, 1]
+            dx, dy = points[i, black, 0] - x, points[i, black, 1] - y
+            for row in range(4):
+                greys[i, row, k] = sample(image, x + _ACROSS[row] * dx, y + _ACROSS[row] * dy)
+        lifts[i], lines[i, LIT] = _glare_on(greys[i], typical)
+        any_lit |= lines[i, LIT] > 0
+    for i in range(len(nodes)):
+        middle = 2 * (_INNER + _HALF_SQUARE)
+        lines[i, SQUARE_PX] = 2 * _apart(points[i], middle, middle + 2 * _HALF_SQUARE)
+        wide = _apart(points[i], 2 * _INNER, 2 * _INNER + 1) > 2 * _FAR * _MIN_SLOPE_WIDTH_PX
+        clipped = (
+            top - _CLIPPED * (typical.white - typical.black) if lifts[i] > _FAR_LIFT else np.inf
+        )
+        whites, blacks = _either_side(greys[i], any_lit and wide, clipped)
+        _judge_line(whites, blacks, typical, lines[i])
+        if any_lit and not lines[i, LIT] and _SURE_SWAP < lines[i, SWAP] <= MAX_SWAP:
+            lines[i, FINDING] = Finding.UNCLEAR.value
+    return lines
+
+
+@kernel
+def _apart(points: Floats, a: int, b: int) -> float:
+    return float(np.hypot(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1]))
+
+
+@kernel
+def _glare_on(greys: Floats, typical: Typical) -> tuple[float, bool]:
+    """How far the line's black outer square is lifted, and whether that is glare."""
+    full, brightest, darkest = typical.white - typical.black, -np.inf, np.inf
+    for k in range(len(_DEPTHS)):
+        if _DEPTHS[k] < _SPOT_DEPTH:
+            brightest = max(
+                brightest, (greys[0, k] + greys[1, k]) / 2, (greys[2, k] + greys[3, k]) / 2
+            )
+        if _INNER <= k < _INNER + _HALF_SQUARE:
+            darkest = min(darkest, greys[2, k], greys[3, k])
+    lift = (darkest - typical.black) / full
+    return lift, lift > (_LITTLE_LIFT if brightest > typical.white + _SPOT * full else _FAR_LIFT)
+
+
+@kernel
+def _either_side(greys: Floats, sloping: bool, clipped: float) -> tuple[Floats, Floats]:
+    """The greys on a line's white and black side; infinity where both are `clipped`.
+
+    Glare's slope passes for an edge, so it is taken out: a slope grows from the near readings to
+    the far ones, and an edge does not.
+    """
+    white, black = np.empty(len(_DEPTHS)), np.empty(len(_DEPTHS))
+    for k in range(len(_DEPTHS)):
+        near, far = greys[1, k] - greys[2, k], greys[0, k] - greys[3, k]
+        if min(greys[1, k], greys[2, k]) > clipped:
+            white[k] = black[k] = np.inf
+        elif np.isnan(far):
+            white[k], black[k] = greys[1, k], greys[2, k]
+        elif sloping:
+            step, middle = (_FAR * near - _NEAR * far) / (_FAR - _NEAR), greys[2, k] + near / 2
+            white[k], black[k] = middle + step / 2, middle - step / 2
+        else:
+            white[k], black[k] = (greys[0, k] + greys[1, k]) / 2, (greys[2, k] + greys[3, k]) / 2
+    return white, black
+
+
+@kernel
+def _judge_line(white: Floats, black: Floats, typical: Typical, line: Floats) -> None:
+    """Fill in a line's row from the greys along it, named for the outer squares' colours."""
+    edge, seen = np.empty(len(white)), len(white)
+    for k in range(len(white) - 1, -1, -1):
+        edge[k] = white[k] - black[k]
+        seen = k if np.isnan(edge[k]) else seen
+    left_view = seen < len(edge) and white[seen] != np.inf
+    line[FINDING] = Finding.OUT_OF_VIEW.value if left_view else Finding.UNCLEAR.value
+    peak, stop = _stop(edge, seen)
+    if stop >= seen:
+        return
+    inner, outer = -(edge[0] + edge[1] + edge[2]) / _INNER, edge[peak]
+    light = dimming((white[1] + black[1]) / 2, typical.grey, typical.contrast)
+    if (
+        inner < _MIN_EDGE * light * (typical.white - typical.black)
+        or outer < _MIN_OUTER_EDGE * inner
+    ):
+        line[FINDING] = Finding.UNCLEAR.value
+        return
+    fall, step_px = edge[stop - 1] - edge[stop], _STEP * line[SQUARE_PX]
+    overshoot = min((outer / 2 - edge[stop]) / fall, 1.0) if fall > 0 else 1.0
+    line[LENGTH] = _DEPTHS[stop] - _STEP * overshoot
+    blur = int(min(_BLUR_PX / step_px, len(edge))) + 1
+    last = min(stop + max(_HALF_SQUARE, 2 * blur - 1), seen) - 1
+    swap, faintest, lightest, echo, echoes = -np.inf, np.inf, -np.inf, 0.0, 0
+    for k in range(stop, last + 1):
+        j = min(k + 1, last)
+        # A bright room's rim, if a little askew, also reverses the edge; but it darkens nothing.
+        darkening = white[peak] - (white[k] + white[j]) / 2 + _DARKENING_SLACK * outer
+        swap = max(swap, min(-(edge[k] + edge[j]) / 2, np.inf if line[LIT] else darkening))
+        faintest, lightest = min(faintest, edge[k]), max(lightest, black[k])
+        if stop + blur <= k < stop + _HALF_SQUARE:
+            echo, echoes = echo + edge[k], echoes + 1
+    line[SWAP] = swap / min(inner, outer)
+    line[ECHO] = np.nan if line[LIT] else echo / echoes / inner
+    # An edge that is about to swap falls to half its strength a little before the next corner.
+    end = max(line[LENGTH], 1.0) if line[LENGTH] > 1 - _BLUR_PX / line[SQUARE_PX] else line[LENGTH]
+    far_enough = (_DEPTHS[last] - end) * line[SQUARE_PX] > _MIN_PAST_PX
+    if line[SWAP] > MAX_SWAP:
+        line[FINDING] = Finding.CONTINUES.value
+    elif far_enough and (faintest < outer / 4 or last < seen - 1):
+        before, past = max(stop - 1 - blur, _INNER), min(stop + blur - 1, last)
+        line[FINDING] = Finding.ENDS.value
+        line[SURROUND] = 1 + (white[past] - white[before]) / outer
+        line[RIDGE] = (lightest - black[last]) / outer
+
+
+@kernel
+def _stop(edge: Floats, seen: int) -> tuple[int, int]:
+    """The outer edge's strongest reading, and the one from which it stays under half of that."""
+    peak, stop = _INNER, _INNER + 2
+    for k in range(_INNER + 1, seen):
+        if k < min(stop + 1, _INNER + _HALF_SQUARE) and edge[k] > edge[peak]:
+            peak = k
+        if k >= stop and edge[k] > edge[peak] / 2:
+            stop = k + 1
+        elif k >= stop and (_DEPTHS[k] > _MARKER_DEPTH or edge[k] < -edge[peak] / 2):
+            break
+    return peak, stop

@@ -1,0 +1,58 @@
+"""Noticing a board that moved during the exposure.
+
+A ToF frame is built from several exposures, so motion leaves shifted copies of the pattern. Their
+sum has a perfectly regular grid of saddles, in the wrong place. Real still boards show a little of
+each sign of that, but only a moving one shows much of one, or some of several. So the signs are
+added up, each over the amount that is proof by itself.
+"""
+
+import numpy as np
+
+from ..kernels.numerics import median, quantile
+from ..kernels.watching import observe
+from .corners import Corners
+from .mean_square import MARKED_SHARPNESS, MeanSquare
+from .relief import Relief
+from .sides import FULL_LENGTH, Side
+
+_SKEW = 0.22  # a thermal camera's lag gives up to 0.14
+_ROUGHNESS = 0.06  # stands in where too few squares are clean; glare leaves the median far below
+_STREAK = 0.113  # a soft lens, noise or a projector's dots give up to 0.07
+_ECHO = 0.43  # stripes behind a board without a margin give up to 0.2
+_RIM_ASYMMETRY = 0.103  # fingers and glare along a side give up to 0.06
+_MOST_OF_A_LINE = 0.2  # as a quantile; a hand or a cover spoils only part of one
+_UNEVEN_NOISE = 1.3  # noise alone makes the dim side of a board this much less symmetric
+_BLACK_OFFSET_M = 0.3  # real cameras read black up to a few centimetres from white
+_WHITE_SPREAD_M = 0.15  # a Kinect's white squares are even to a centimetre
+# These are never proof by themselves: an arm along a side, or an odd ink, gives as much.
+_MOST_FROM_RIM, _MOST_FROM_RANGE = 0.6, 0.5
+
+
+def motion(
+    square: MeanSquare, sides: list[Side], corners: Corners, relief: Relief, roughness: float
+) -> float:
+    """The evidence of motion, where 1 is enough."""
+    # Where only the inner squares are marked, the outer corners are lopsided anyway.
+    rim = _rim_asymmetry(sides, corners) * (square.sharpness < MARKED_SHARPNESS)
+    signs = (
+        roughness / _ROUGHNESS if np.isnan(square.skew) else square.skew / _SKEW,
+        square.streak / _STREAK,
+        max(side.echo for side in sides) / _ECHO,
+        min(rim / _RIM_ASYMMETRY, _MOST_FROM_RIM),
+        min(relief.black_offset_m / _BLACK_OFFSET_M, _MOST_FROM_RANGE),
+        min(relief.white_spread_m / _WHITE_SPREAD_M, _MOST_FROM_RANGE),
+    )
+    observe("signs", *signs)
+    return sum(sign for sign in signs if sign > 0)
+
+
+def _rim_asymmetry(sides: list[Side], corners: Corners) -> float:
+    """How much less symmetric a whole outer line of corners is, as where one copy ends."""
+    grid = corners.asymmetries.reshape(corners.box.rows, corners.box.cols)
+    lines = grid[:, 0], grid[0], grid[:, -1], grid[-1]
+    lowest = [
+        quantile(np.where(line > 0, line, 0), _MOST_OF_A_LINE)
+        for line, side in zip(lines, sides, strict=True)
+        if side.length > FULL_LENGTH
+    ]
+    return max(lowest, default=0.0) - _UNEVEN_NOISE * median(corners.asymmetries)

@@ -1,0 +1,48 @@
+"""Why a print is not the whole board. A cause is named only where the frame shows it."""
+
+import numpy as np
+
+from ..board import Board
+from ..kernels.numerics import all_inside
+from ..result import Status
+from ..search.lattice import Box, Lattice
+from ..verdict import Miss
+from .corners import Corners
+from .inference import has_bright_spot
+from .lines import Finding
+from .sides import OUTWARDS, Side
+
+_BORDER_PX = 2.0  # a corner any nearer to the image's border cannot be measured
+
+
+def larger(board: Board) -> Miss:
+    reason = f"the board in view has more inner corners than {board.cols}x{board.rows}"
+    return Miss(Status.OTHER_SIZE, reason)
+
+
+def other_size(seen: Box, board: Board) -> Miss:
+    cols, rows = sorted((seen.cols, seen.rows), reverse=board.cols >= board.rows)
+    size, wanted = f"{cols}x{rows}", f"{board.cols}x{board.rows}"
+    reason = f"the board in view has {size} inner corners, not {wanted}"
+    if (cols + 1, rows + 1) == (board.cols, board.rows):
+        reason += f"; {wanted} seems to count squares instead of corners, so ask for {size}"
+    return Miss(Status.OTHER_SIZE, reason, size_seen=(cols, rows))
+
+
+def why_not_whole(
+    lattice: Lattice, sides: list[Side], corners: Corners, board: Board
+) -> tuple[Status, str]:
+    image, findings = lattice.reader.image(0), [side.finding for side in sides]
+    unproven = [n for n in range(4) if findings[n] not in (Finding.ENDS, Finding.COVERED)]
+    next_lines = [lattice.model.positions(corners.box.side(n) + OUTWARDS[n]) for n in unproven]
+    places = np.concatenate([corners.points, *next_lines])
+    if Finding.OUT_OF_VIEW in findings or not all_inside(image, places, _BORDER_PX):
+        return Status.CROPPED, "the pattern runs out of the image"
+    if Finding.COVERED in findings:
+        return Status.INCOMPLETE, "something in front of the board hides where the pattern ends"
+    count, wanted = np.count_nonzero(corners.measured), board.cols * board.rows
+    if count >= wanted:
+        return Status.INCOMPLETE, "the pattern is not seen to end on every side"
+    lost = corners.shapes[~corners.measured]
+    glare = "; a bright spot lies on the others" * (len(lost) and has_bright_spot(lattice, lost))
+    return Status.INCOMPLETE, f"only {count} of {wanted} corners could be measured{glare}"

@@ -1,0 +1,133 @@
+"""Whether the pattern is seen to end at a side of a box: its lines stop, and all at one depth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Floats
+from ..kernels.jit import kernel
+from ..kernels.numerics import median, quantile
+from ..search.lattice import Box, Lattice
+from ..search.probing import square_heights
+from ..search.pyramid import PLAIN, change_level
+from .lines import (
+    ECHO,
+    FINDING,
+    LENGTH,
+    LIT,
+    RIDGE,
+    SQUARE_PX,
+    SURROUND,
+    Finding,
+    places_along,
+    read_lines,
+)
+
+OUTWARDS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])  # left, top, right, bottom
+FULL_LENGTH = 0.85  # squares; blur, noise and ink that spreads can shorten a whole one to this
+
+_CLEANING_ROOM = 1.2  # in narrower squares, cleaning could wipe out the next row
+# Lines stop at one depth if within either of these. A cover is seldom as parallel to the grid.
+_MAX_RAGGEDNESS, _MAX_RAGGEDNESS_PX = 0.1, 0.8
+_MIN_ENDING = 1 / 3  # of the lines in view, and two where there are two: hands hide the others
+_MIN_STRAIGHT = 0.75  # of them, and three: a print's side, where cloth and tiles are ragged
+_LIT_WEIGHT = 0.5  # a line under glare is a poor witness either way
+_MAX_ECHO = 0.6  # a stronger swapped edge is the pattern itself
+# How white a margin must be: past short squares; and past whole ones, which a rim seldom leaves.
+_PAPER, _DIMMEST_PAPER = 0.8, 0.55
+_DARK_SURROUND = 0.4  # nearer the squares' black than their white, with room for blur
+
+
+class Side(NamedTuple):
+    """A side's finding, the medians over the lines that end, and the table of all its lines.
+
+    `echo` is the faint edge that three lines in four still show past their stop.
+    """
+
+    finding: Finding
+    straight: bool
+    length: float
+    surround: float
+    ridge: float
+    echo: float
+    lines: Floats
+
+
+def read_side(lattice: Lattice, box: Box, side: int) -> Side:
+    """Sides are numbered as `OUTWARDS` is."""
+    nodes, (pyramid, cleaning) = box.side(side), lattice.reader
+    shapes = lattice.model.shapes(nodes)
+    level = int(lattice.reader.levels(shapes).min())
+    if square_heights(shapes).min() < _CLEANING_ROOM * abs(cleaning) * 2**level:
+        cleaning = PLAIN
+    fitted = lattice.model.positions(places_along(nodes, OUTWARDS[side])).reshape(len(nodes), -1, 2)
+    # The lines start from the corners themselves, which the fit alone may miss by a little.
+    points = change_level(fitted[:, 1:] + (shapes[:, :1] - fitted[:, :1]), 0, level)
+    image = pyramid.image(level, cleaning)
+    lines = read_lines(image, points, nodes, OUTWARDS[side], lattice.typical, pyramid.saturation)
+    paper = _PAPER if median(lines[:, LENGTH].copy()) < FULL_LENGTH else _DIMMEST_PAPER
+    if (dark := lines[:, SURROUND] < paper).any():
+        # The rim of a fisheye's image passes for a dark room.
+        dark &= lattice.model.near_horizon(lattice.model.positions(nodes + OUTWARDS[side]))
+        lines[dark | (2 * np.count_nonzero(dark) >= len(dark)), FINDING] = Finding.OUT_OF_VIEW
+    finding, straight, length, surround, ridge = _sum_up(lines)
+    echo = 0.0 if lattice.reader.cleaning else _echo(lines)  # marks and cleaning both leave one
+    lines[:, SQUARE_PX] *= 2**level
+    return Side(Finding(finding), straight, length, surround, ridge, echo, lines)
+
+
+def has_dark_surround(sides: list[Side]) -> bool:
+    """Whether the pattern lies on its dark colour, as a negative's does on its margin."""
+    return sum(side.surround + side.ridge < _DARK_SURROUND for side in sides) >= 3
+
+
+@kernel
+def _sum_up(lines: Floats) -> tuple[int, bool, float, float, float]:
+    counts, ending = np.zeros(4, np.int64), np.full((3, len(lines)), np.nan)
+    for i in range(len(lines)):
+        counts[int(lines[i, FINDING])] += 1
+        if lines[i, FINDING] == Finding.ENDS.value:
+            ending[0, i], ending[1, i] = lines[i, LENGTH], lines[i, SURROUND]
+            ending[2, i] = lines[i, RIDGE]
+    ends, _, out_of_view, unclear = counts[0], counts[1], counts[2], counts[3]
+    length, in_view, aligned, balance = median(ending[0]), len(lines) - out_of_view, 0, 0.0
+    for i in range(len(lines)):
+        weight = _LIT_WEIGHT if lines[i, LIT] else 1.0
+        if abs(ending[0, i] - length) < max(
+            _MAX_RAGGEDNESS, _MAX_RAGGEDNESS_PX / lines[i, SQUARE_PX]
+        ):
+            aligned, balance = aligned + 1, balance + weight
+        balance -= weight * (lines[i, FINDING] == Finding.CONTINUES.value)
+    hand = _shows_a_hand(lines)
+    if balance + hand < 0:
+        finding = Finding.CONTINUES.value
+    elif aligned >= max(1, min(2, in_view - 2 * hand), _MIN_ENDING * in_view, ends / 2):
+        finding = Finding.ENDS.value
+    elif out_of_view >= max(unclear, 1):
+        finding = Finding.OUT_OF_VIEW.value
+    else:
+        finding = Finding.UNCLEAR.value
+    straight = aligned >= max(3, _MIN_STRAIGHT * in_view)
+    return finding, straight, length, median(ending[1]), median(ending[2])
+
+
+@kernel
+def _shows_a_hand(lines: Floats) -> bool:
+    """Whether just the two lines of one white square go on, as a hand beyond it makes them."""
+    count = beside = lit = 0
+    for i in range(len(lines)):
+        lit += lines[i, LIT] > 0
+        if lines[i, FINDING] == Finding.CONTINUES.value:
+            count += 1
+            beside += i > 0 and lines[i - 1, FINDING] == Finding.CONTINUES.value
+    return count == 2 and beside == 1 and lit == 0
+
+
+@kernel
+def _echo(lines: Floats) -> float:
+    echoes, count = lines[:, ECHO].copy(), 0
+    for echo in echoes:
+        count += not np.isnan(echo)
+    if count < 3 or median(echoes) < -_MAX_ECHO:
+        return 0.0
+    return max(quantile(echoes, 0.2), -quantile(echoes, 0.8), 0.0)
