@@ -31,6 +31,7 @@
     record:
       path: ""  # empty: do not record
       keep: new  # or all
+      partial: true  # also partial boards that reach new parts of the image
 
     markers:
       frame_id: ""  # empty: the input's

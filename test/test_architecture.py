@@ -25,7 +25,7 @@ ALLOWED = {
     "ranging": {"common", "frames", "detection"},
     "pipeline": {"frames", "ranging", "detection"},
     "recording": {"common", "bags", "frames", "detection"},
-    "drawing": {"detection", "recording"},
+    "drawing": {"common", "detection", "recording"},
     "calibration": {"common", "frames", "ranging", "detection"},
 }
 ALLOWED["cli"] = set(ALLOWED)

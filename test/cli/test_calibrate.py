@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -15,8 +16,23 @@ from scipy.spatial.transform import Rotation
 
 from tof_grid_detector.calibration.rig.rig_file import load_rig
 from tof_grid_detector.cli.main import main
+from tof_grid_detector.detection import Board
 from tof_grid_detector.frames.files.camera_file import load_camera
-from tof_grid_detector.simulation import Sensor, Tour, capture, lens, rig, rig_scenes, sr4000
+from tof_grid_detector.frames.frame import Frame
+from tof_grid_detector.ranging.correction import RangeCorrection
+from tof_grid_detector.simulation import (
+    Scene,
+    Sensor,
+    Target,
+    Tour,
+    capture,
+    lens,
+    pose_at,
+    rig,
+    rig_scenes,
+    sample,
+    sr4000,
+)
 
 OPTIONS = ["--board", "7x5", "--square", "0.06"]
 
@@ -92,6 +108,64 @@ def test_a_bag_that_we_recorded_needs_no_flags_and_detect_takes_the_result(bag, 
     assert main(["detect", boards, *map(str, [*files, "--json", tmp_path / "found.jsonl"])]) == 0
     first = json.loads((tmp_path / "found.jsonl").read_text().splitlines()[0])
     assert first["pose"]["reprojection_error_px"] < 0.05
+
+
+def test_partial_boards_in_a_bag_change_nothing_in_its_calibration(tour, tmp_path, capsys):
+    parts = [sample("part-cropped", seed, board=BOARD) for seed in range(len(tour))]
+    shots = [shot for both in zip(tour, parts, strict=True) for shot in both]
+    mixed = write_ros1(tmp_path / "mixed.bag", driver_messages(shots))
+    results = []
+    for name, flags in ("with", []), ("without", ["--no-partial"]):
+        boards, out = str(tmp_path / name), tmp_path / f"{name}_out"
+        assert main(["detect", str(mixed), *OPTIONS, "--record", boards, *flags]) == 0
+        assert ("partial boards are in" in capsys.readouterr().out) == (name == "with")
+        assert main(["calibrate", boards, "--out", str(out)]) == 0
+        printed = capsys.readouterr()
+        results.append(((out / "camera.yaml").read_text(), printed.err.count("warning")))
+    assert results[0] == results[1]
+
+
+def test_without_the_boards_size_the_calibration_is_the_same(run, bag, tmp_path, capsys):
+    run(bag)
+    assert main(["calibrate", str(bag), "--square", "0.06", "--out", str(tmp_path / "own")]) == 0
+    assert "taking --board 7x5" in capsys.readouterr().err
+    given, own = ((tmp_path / name / "camera.yaml").read_text() for name in ("out", "own"))
+    assert given == own
+    assert main(["calibrate", str(bag), "--out", str(tmp_path / "none")]) == 1
+    assert "--square" in capsys.readouterr().err
+
+
+def test_a_rig_in_which_one_camera_sees_a_negative(run, tmp_path):
+    sensors = rig([Sensor(sr4000())] * 2)
+    scenes = list(rig_scenes(Board(8, 5, 0.05), sensors, 20))
+    left, right = ([capture(one, s, n) for n, one in enumerate(scenes)] for s in sensors)
+    right = [replace(shot, amplitude=65535 - shot.amplitude) for shot in right]
+    folders = [write_folder(tmp_path / n, enumerate(s)) for n, s in (("a", left), ("b", right))]
+    run(*folders, "--rig", "--board", "8x5", "--square", "0.05")
+    degrees, mm = rig_errors(tmp_path, sensors)
+    assert degrees < 0.3 and mm < 5
+
+
+def test_a_second_print_with_other_squares_spoils_neither_the_rig_nor_the_range(run, tmp_path):
+    """It is the larger in some of one camera's images, so that the choice jumps to it."""
+    sensors = rig([Sensor(sr4000())] * 2)
+    scenes = list(rig_scenes(BOARD, sensors, 24))
+    left, right = ([capture(one, s, n) for n, one in enumerate(scenes)] for s in sensors)
+    small, camera = Board(7, 5, 0.04), sr4000()
+    for n in range(0, 24, 4):
+        spare = Target(small, pose_at(small, camera, (52, 40 + 2 * n), 8, 20, 15 * n))
+        held = Target(BOARD, pose_at(BOARD, camera, (133, 72), 6.5, 20))
+        left[n] = capture(Scene(held, (), others=(spare,)), sensors[0], n)
+    bags = [
+        write_ros1(tmp_path / f"{name}.bag", driver_messages(shots))
+        for name, shots in (("left", left), ("right", right))
+    ]
+    assert "in 6 of its frames, several boards" in run(*bags)
+    degrees, mm = rig_errors(tmp_path, sensors)
+    assert degrees < 0.3 and mm < 5
+    correction = RangeCorrection.load(tmp_path / "out/left/range_correction.yaml")
+    frame = Frame(amplitude=left[1].amplitude, distance_m=left[1].distance_m)
+    assert np.nanmax(np.abs(correction.apply(frame).distance_m - frame.distance_m)) < 0.02
 
 
 def test_a_four_camera_rig_with_a_symmetric_board(run, tmp_path):

@@ -17,7 +17,7 @@ from driver_messages import camera_info, cloud, image
 import tof_grid_detector
 from tof_grid_detector.bags.writer import BagWriter
 from tof_grid_detector.cli.main import main
-from tof_grid_detector.cli.parallel_detection import in_order
+from tof_grid_detector.cli.threads import in_order
 from tof_grid_detector.detection import Board, Detection
 from tof_grid_detector.ranging.correction import RangeCorrection
 from tof_grid_detector.simulation import driver_words, sample, sr4000
@@ -74,7 +74,8 @@ def test_a_bag_gives_progress_a_summary_and_every_part_of_each_result(inputs, sh
     assert [line["found"] for line in lines] == [name == "plain" for name in FAMILIES]
     found, missed = lines[0], lines[2]
     assert {field.name for field in fields(Detection)} - {"elapsed_s"} <= found.keys()
-    assert found.keys() == missed.keys() and None not in found.values()
+    assert found.keys() == missed.keys()
+    assert {key for key, value in found.items() if value is None} == {"partial", "size_seen"}
     assert (found["version"], found["stamp_ns"], found["camera"]) == (1, 10**9, "/swissranger")
     assert shots[0].verdict(np.array(found["corners"])) == "right"
     assert (missed["corners"], missed["pose"], missed["geometric_error_px"]) == ([], None, None)

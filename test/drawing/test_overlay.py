@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from recorded_boards import BOARD, MISS, found, held
+from recorded_boards import BOARD, MISS, cropped, found, held
 
 from tof_grid_detector.drawing.overlay import draw_overlay
 from tof_grid_detector.recording.coverage import Coverage, KeptView
@@ -103,3 +103,15 @@ def test_progress_tints_what_is_not_covered_and_outlines_what_is_kept():
     for change in {"count": 3}, {"advice": "Tilt."}, {"tilt": 0.5}, {"state": "hold still"}:
         changed = draw_overlay(FLAT, MISS, BOARD, replace(progress, **change))
         assert not np.array_equal(changed[PICTURE_ROWS:], overlay[PICTURE_ROWS:])
+
+
+def test_a_partial_board_is_marked_at_its_corners_only():
+    detection = cropped(held(5, 72))
+    picture = draw_overlay(FLAT, detection, BOARD)[:PICTURE_ROWS].any(axis=2)
+    x, y = np.rint((detection.partial.corners + 0.5) * ZOOM - 0.5).astype(int).T
+    assert picture[y, x].all() and not picture[:, x.max() + 6 :].any()
+
+
+def test_the_caption_tells_of_several_boards():
+    one, two = (draw_overlay(FLAT, replace(DETECTION, boards_seen=n), BOARD) for n in (1, 2))
+    assert two[PICTURE_ROWS:].sum() > one[PICTURE_ROWS:].sum()

@@ -40,6 +40,13 @@ def draw(homography, cols=7, rows=5, outer=(1.0, 1.0, 1.0, 1.0), shape=SHAPE):
     return image, pixels_of(homography, np.dstack(np.meshgrid(range(cols), range(rows))))
 
 
+def two_boards():
+    """An image of two 7x5 boards, and the corners of the one that is larger in it."""
+    larger, corners = draw(placement(9, 4, (17, 50)))
+    smaller, _ = draw(placement(7, -3, (116, 60)))
+    return np.hstack([larger[:, :96], smaller[:, 96:]]), corners
+
+
 def farthest(points, others):
     """How far the worst of `points` is from the nearest of `others`."""
     apart = np.reshape(points, (-1, 1, 2)) - np.reshape(others, (1, -1, 2))

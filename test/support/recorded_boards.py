@@ -7,7 +7,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from tof_grid_detector.common.message_types import SourceMessage
-from tof_grid_detector.detection import Board, Detection, Pencils, Plane, Pose, Status
+from tof_grid_detector.detection import Board, Detection, PartialGrid, Pencils, Plane, Pose, Status
 from tof_grid_detector.frames.messages.decoding import decode_frame
 from tof_grid_detector.frames.sensors import sensor_profile
 from tof_grid_detector.recording.recorder import Recorder
@@ -60,6 +60,15 @@ def found(pose, board=BOARD, calibrated=True, noise_px=0.0, seed=0):
         elapsed_s=0.001,
         **(in_space if calibrated else {}),
     )
+
+
+def cropped(pose, board=BOARD):
+    """What a perfect detector reports for a board that runs out of the image."""
+    corners = CAMERA.project(pose.apply(board.points_m))
+    nodes = np.rint(board.points_m[:, :2] / board.square_m).astype(int)
+    seen = ((corners > 2) & (corners < (173, 141))).all(axis=1)
+    part = PartialGrid(corners[seen], nodes[seen])
+    return Detection(status=Status.CROPPED, reason="it runs out of the image", partial=part)
 
 
 def stamp(number, rate_hz=10):

@@ -15,8 +15,9 @@ from pathlib import Path
 
 from rosbags.rosbag2 import Reader
 
+from ..common.board_text import boards_text
 from ..common.limits import MIB
-from ..common.message_types import DETECTION
+from ..common.message_types import DETECTION, PARTIAL
 from . import mcap_records as records
 from .mcap_file import summary_start, whole_records
 from .mcap_records import MESSAGE_HEAD, Declarations, Message, Metadata, Op
@@ -33,7 +34,7 @@ from .unpacking import ZSTD_MAGIC
 
 _CHUNK_BYTES = MIB  # a reader takes a chunk whole, and damage costs all of it
 _BYTES_PER_MESSAGE = 1024  # counted on top of its data, so that small messages fill a chunk too
-_MAX_SOURCES = 3  # messages before a board's detection: camera_info, distance and amplitude
+_MAX_SOURCES = 4  # before a board's detection: camera_info, distance, amplitude and a partial grid
 
 
 @dataclass
@@ -73,10 +74,12 @@ def repair(path: Path) -> Iterator[str]:
             old = _set_aside(path / METADATA_FILE) if (path / METADATA_FILE).exists() else None
             write_metadata_file(path, bag_information(contents, compressed), sync=True)
             yield f"wrote {METADATA_FILE}" + (f"; the old file is now {old.name}" if old else "")
-    boards = sum(number for (_, kind), number in counts.items() if kind == DETECTION)
-    yield f"{path} is whole, with {counts.total()} messages" + (
-        f" ({boards} {'board' if boards == 1 else 'boards'})" if boards else ""
+    frames, parts = (
+        sum(number for (_, kind), number in counts.items() if kind == wanted)
+        for wanted in (DETECTION, PARTIAL)
     )
+    tally = f" ({boards_text(frames - parts, parts)})" if frames and frames >= parts else ""
+    yield f"{path} is whole, with {counts.total()} messages{tally}"
 
 
 def _storage_files(path: Path) -> list[Path]:

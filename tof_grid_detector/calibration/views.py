@@ -28,6 +28,7 @@ class View:
     corners: Floats
     measured: Mask
     order_ambiguous: bool = False
+    one_of_several: bool = False  # boards of this size in its frame
     stamp_ns: int = 0
     frame_id: str = ""
     speed_m_s: float = math.nan  # of the board, where the frame before shows it too
@@ -46,26 +47,33 @@ def view_of(frame: Frame, detection: Detection, board: Board, previous: View | N
     """Reduce a frame to a few kilobytes. `previous` is the same camera's last view."""
     corners = np.asarray(detection.corners, float)
     height, width = frame.amplitude.shape
+    several = detection.boards_seen > 1
     return View(
         name=frame.name,
         size=(width, height),
         corners=corners,
         measured=np.asarray(detection.measured, bool),
         order_ambiguous=detection.order_ambiguous,
+        one_of_several=several,
         stamp_ns=frame.stamp_ns,
         frame_id=frame.frame_id,
-        speed_m_s=_speed_m_s(corners, frame.stamp_ns, previous, board),
-        squares=sample_squares(frame, corners, board),
+        speed_m_s=_speed_m_s(corners, frame.stamp_ns, previous, board, several),
+        # Another print may have other squares, which spoils its range but not its use for the lens.
+        squares=None if several else sample_squares(frame, corners, board),
         thumbnail_jpeg=_thumbnail(frame.amplitude, corners),
     )
 
 
-def _speed_m_s(corners: Floats, stamp_ns: int, previous: View | None, board: Board) -> float:
+def _speed_m_s(
+    corners: Floats, stamp_ns: int, previous: View | None, board: Board, several: bool
+) -> float:
     if previous is None or not 0 < stamp_ns - previous.stamp_ns < _CONSECUTIVE_NS:
         return math.nan
     shifts = turned_to_match(board, corners, previous.corners) - previous.corners
     shift_px = np.linalg.norm(shifts, axis=1).mean()
     square_px = np.linalg.norm(corners[board.cols :] - corners[: -board.cols], axis=1).mean()
+    if (several or previous.one_of_several) and shift_px > square_px:
+        return math.nan  # the view before may be of the other board
     return float(shift_px / square_px * board.square_m * 1e9 / (stamp_ns - previous.stamp_ns))
 
 

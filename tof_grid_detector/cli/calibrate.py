@@ -21,10 +21,11 @@ from ..calibration.rig.matching import moments
 from ..calibration.solve.lens import COEFFICIENTS
 from ..calibration.varied_subset import VariedSubset
 from ..calibration.views import View, view_of
+from ..common.board_text import SEVERAL_BOARDS
 from ..frames.name_words import frame_number_ns
 from ..recording.keeping import SAME_MOMENT_NS
 from .calibrate_cameras import NamedCamera, group_cameras
-from .input_flags import add_input_arguments, check_not_input, open_sources
+from .input_flags import Source, add_input_arguments, check_not_input, open_sources
 from .parallel_detection import Result, detections, progress_bar
 from .summary import Summary
 from .terminal import Reporter, printable
@@ -75,8 +76,12 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--out is empty; name a folder")
     out, reporter = Path(args.out), Reporter(args.quiet)
     sources = open_sources(args, several=not args.one_camera)
-    if len({source.pipeline.board for source in sources}) > 1:
-        raise ValueError("the inputs were recorded with different boards; calibrate them apart")
+    boards = dict.fromkeys(source.pipeline.board for source in sources)
+    if len(boards) > 1:
+        seen = ", ".join(f"{one.cols}x{one.rows} of {one.square_m:g} m" for one in boards)
+        raise ValueError(
+            f"the inputs were recorded with different boards ({seen}); calibrate them apart"
+        )
     cameras, evidence = group_cameras(sources, args.rig if args.rig or args.one_camera else None)
     names = [camera.name for camera in cameras]
     check_folder(out, names, args.overwrite)
@@ -119,7 +124,8 @@ def _select(
                 results = detections(source, args.jobs, reporter, progress)
                 stack.enter_context(closing(results))
                 # Frames are numbered afresh in each of a camera's inputs.
-                views = _views(results, f"{number}:" if len(camera.sources) > 1 else "", reporter)
+                prefix = f"{number}:" if len(camera.sources) > 1 else ""
+                views = _views(source, results, prefix, reporter)
                 streams.append(_in_rig(index, camera, views) if is_rig else zip(repeat(0), views))
         if is_rig:
             matched = moments(streams, round(args.max_gap * 1e9) if cameras[0].stamped else 0)
@@ -136,13 +142,21 @@ def _select(
     return selection
 
 
-def _views(results: Iterator[Result], prefix: str, reporter: Reporter) -> Iterator[View]:
-    view, summary = None, Summary()
-    for source, frame, detection in results:
+def _views(
+    source: Source, results: Iterator[Result], prefix: str, reporter: Reporter
+) -> Iterator[View]:
+    view, summary = None, Summary(source.pipeline.board)
+    for _, frame, detection in results:
         summary.add(detection)
         if detection.found:
             view = view_of(frame, detection, source.pipeline.board, view)
             yield replace(view, name=prefix + view.name)
+    if summary.with_several:
+        reporter(
+            f"{source.input.path}: in {summary.with_several} of its frames, {SEVERAL_BOARDS}. Its "
+            "squares may be of another size, so those frames are not used for the range error; "
+            "take the other boards away"
+        )
     if view is None:
         # The reasons for the misses name a wrong --board, or a print that is blank in infrared.
         reporter("\n".join(summary.lines(str(source.input.path), source.input.total)))

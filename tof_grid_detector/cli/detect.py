@@ -21,9 +21,10 @@ from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
 from .input_flags import Source, add_input_arguments, check_not_input, open_sources
 from .json_lines import json_line
-from .parallel_detection import Result, detections, in_order, progress_bar
+from .parallel_detection import Result, detections, progress_bar
 from .summary import Summary
 from .terminal import Reporter, printable, say
+from .threads import in_order
 
 _DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
 _MAX_STEM = 60  # letters of up to 4 bytes, in a file name of up to 255
@@ -47,13 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="new",
         help="which boards to record: still ones in a 'new' pose (the default), or 'all'",
     )
+    output.add_argument(
+        "--no-partial", action="store_true", help="record whole boards only, and no partial ones"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    sources = open_sources(args)
+    sources = open_sources(args, needs_square=bool(args.json or args.record))
     _check_outputs(args, sources)
     reporter = Reporter(args.quiet)
-    summaries = {source: Summary() for source in sources}
+    summaries = {source: Summary(source.pipeline.board) for source in sources}
     with ExitStack() as stack:
         recording = stack.enter_context(_InputRecorder(args, sources[0])) if args.record else None
         lines = stack.enter_context(_whole_file(args.json)) if args.json else None
@@ -86,8 +90,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace, sources: Sequence[Source]) -> None:
-    if args.keep != "new" and not args.record:
-        raise ValueError("--keep chooses the boards to record; add --record BAG")
+    if (args.keep != "new" or args.no_partial) and not args.record:
+        flag = "--no-partial" if args.no_partial else "--keep"
+        raise ValueError(f"{flag} chooses the boards to record; add --record BAG")
     if args.json:
         check_not_input(args.json, sources)
         # As when --json is given no name, and takes the first of several inputs for it.
@@ -151,7 +156,7 @@ class _InputRecorder(AbstractContextManager["_InputRecorder"]):
     def __init__(self, args: argparse.Namespace, first: Source) -> None:
         self.failed, self.ending = False, ""
         self._source: Source | None = None
-        self._recorder = Recorder(first.pipeline.board, args.keep)
+        self._recorder = Recorder(first.pipeline.board, args.keep, not args.no_partial)
         self._recorder.start(args.record, first.input.profile)
 
     def offer(self, source: Source, frame: Frame, detection: Detection) -> None:

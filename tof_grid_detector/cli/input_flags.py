@@ -15,9 +15,11 @@ from ..frames.input_options import CameraInput, InputOptions
 from ..frames.opening import open_inputs
 from ..frames.sensors import PROFILES, SensorOverrides
 from ..pipeline import SETTING_OPTIONS, Pipeline
+from .board_size import size_shown
 
 T = TypeVar("T")
 
+_STAND_IN = Board(7, 5, 0.06)  # until the size is known; and its square, where none is needed
 _MAX_JOBS = 256  # each holds frames in memory, so a slip of the finger must not start thousands
 _TOPIC_HELP = {
     "amplitude": "topic of the amplitude, infrared or colour image",
@@ -35,6 +37,7 @@ class Source:
     input: CameraInput
     pipeline: Pipeline
     files: tuple[Path, ...]
+    knows_square: bool = True  # if not, what the pipeline gives in metres means nothing
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool = True) -> None:
@@ -49,7 +52,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool 
         "--board",
         type=_checked(parse_board_size),
         metavar="COLSxROWS",
-        help="inner corners along and across the board, such as 7x5 for 8 by 6 squares",
+        help="inner corners along and across the board, such as 7x5 for 8 by 6 squares; by "
+        "default the size that the input's frames agree on",
     )
     board.add_argument(
         "--square",
@@ -148,7 +152,9 @@ def _parse_jobs(text: str) -> int:
     return int(text)
 
 
-def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source]:
+def open_sources(
+    args: argparse.Namespace, several: bool = False, needs_square: bool = True
+) -> list[Source]:
     """Open every input and file now, so that a mistake shows before any work is done."""
     topics = {role: getattr(args, f"{role}_topic") for role in _TOPIC_HELP}
     if topics["cloud"] and (topics["amplitude"] or topics["distance"]):
@@ -163,13 +169,24 @@ def open_sources(args: argparse.Namespace, several: bool = False) -> list[Source
     )
     settings = Settings(**_values(args, SETTING_OPTIONS))
     inputs = open_inputs(args.inputs, options, several)
-    boards = [_board(args, found) for found in inputs]
+    for found in inputs:
+        # The paper's method sets its depth window by the board's size in metres.
+        if (needs_square or settings.method == "paper") and not (args.square or found.board):
+            raise ValueError(
+                f"{found.path} does not say how large the board's squares are; give the side of "
+                "one in metres, as in --square 0.06"
+            )
     named = (args.camera, args.background, getattr(args, "range_correction", None))
-    pipeline = Pipeline.from_files(boards[0], settings, *named)
+    pipeline = Pipeline.from_files(_STAND_IN, settings, *named)
     extras = tuple(Path(name) for name in named if name)
     return [
-        Source(found, replace(pipeline, board=board), found.files + extras)
-        for found, board in zip(inputs, boards, strict=True)
+        Source(
+            found,
+            replace(pipeline, board=_board(args, found, pipeline)),
+            found.files + extras,
+            knows_square=bool(args.square or found.board),
+        )
+        for found in inputs
     ]
 
 
@@ -185,13 +202,8 @@ def _values(args: argparse.Namespace, options: Iterable[Option]) -> dict[str, An
     return {option.name: getattr(args, option.name) for option in options}
 
 
-def _board(args: argparse.Namespace, found: CameraInput) -> Board:
+def _board(args: argparse.Namespace, found: CameraInput, pipeline: Pipeline) -> Board:
     recorded = found.board
     size = args.board or (recorded and (recorded.cols, recorded.rows))
-    square_m = args.square or (recorded and recorded.square_m)
-    if not size or not square_m:
-        raise ValueError(
-            f"{found.path} does not say which board it shows; give its inner corners and the side "
-            "of a square in metres, as in --board 7x5 --square 0.06"
-        )
-    return Board(size[0], size[1], square_m)
+    cols, rows = size or size_shown(found, pipeline, args.jobs)
+    return Board(cols, rows, args.square or (recorded or _STAND_IN).square_m)

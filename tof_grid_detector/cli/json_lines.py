@@ -15,6 +15,7 @@ def json_line(origin: str, camera: str, frame: Frame, board: Board, detection: D
     # Spelled out, so that renaming a field of Detection cannot change what users have stored.
     height, width = frame.amplitude.shape
     pencils, pose, plane = detection.pencils, detection.pose, detection.plane
+    part, size = detection.partial, detection.size_seen
     content = {
         "version": JSON_VERSION,
         "input": origin,
@@ -51,6 +52,9 @@ def json_line(origin: str, camera: str, frame: Frame, board: Board, detection: D
             "rms_m": _numbers(plane.rms_m),
         },
         "corners_3d_m": _numbers(detection.corners_3d_m),
+        "partial": part and {"corners": _numbers(part.corners), "nodes": part.nodes.tolist()},
+        "size_seen": size and {"cols": int(size[0]), "rows": int(size[1])},
+        "boards_seen": detection.boards_seen,
         "elapsed_s": detection.elapsed_s,
     }
     return json.dumps(content, allow_nan=False) + "\n"

@@ -1,13 +1,11 @@
 """Detection over whole inputs: in parallel, in order, and with progress."""
 
-import os
 import sys
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Generator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from tqdm import tqdm
 
@@ -18,9 +16,8 @@ from ..pipeline import Pipeline
 from ..ranging.distance_check import DistanceCheck
 from .input_flags import Source
 from .terminal import Reporter
+from .threads import in_order
 
-T = TypeVar("T")
-R = TypeVar("R")
 Result = tuple[Source, Frame, Detection]
 _LOG_EVERY_S = 10  # in a log each update of the bar stays, so they are few
 
@@ -60,12 +57,16 @@ def detections(
                     raise attempt
                 reporter(f"left out a frame: {attempt}")
                 continue
-            for note in attempt[0].notes:
+            frame, detection = attempt
+            for note in frame.notes:
                 reporter(note)
-            check.add(*attempt)
+            if source.knows_square:
+                check.add(frame, detection)
+            else:
+                detection = replace(detection, pose=None, plane=None, corners_3d_m=None)
             count += 1
             progress.update()
-            yield source, *attempt
+            yield source, frame, detection
     if not count:
         raise ValueError(f"{source.input.path} has no frame that can be read")
     if check.advice:
@@ -77,27 +78,3 @@ def _attempt(pipeline: Pipeline, load: Loader) -> tuple[Frame, Detection] | Exce
         return pipeline.process(load())
     except (ValueError, OSError) as error:
         return error
-
-
-def in_order(function: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
-    """`map` on `jobs` threads (0: one for each core), reading only a little ahead."""
-    jobs = jobs or _cores()
-    if jobs == 1:
-        yield from map(function, items)
-        return
-    pool = ThreadPoolExecutor(jobs)
-    pending: deque[Future[R]] = deque()
-    try:
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > 2 * jobs:  # one at work and one ready for each thread
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)  # a container may have fewer than the machine
-    return len(allowed(0)) if allowed else os.cpu_count() or 1

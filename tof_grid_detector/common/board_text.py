@@ -1,7 +1,9 @@
-"""A board's size and square as people type them."""
+"""A board's size and square as people type them, and what is said of boards in several places."""
 
 import math
 import re
+
+SEVERAL_BOARDS = "several boards of this size are in view, and the largest in the image is taken"
 
 _SIZE = re.compile(r"\s*(\d{1,9})\s*(?:[x×✕*,]|by)\s*(\d{1,9})\s*", re.IGNORECASE)
 _LENGTH = re.compile(r"\s*(\d+[.,]?\d*(?:e-?\d+)?|[.,]\d+)\s*(mm|cm|m|in)?\s*", re.IGNORECASE)
@@ -15,6 +17,11 @@ def parse_board_size(text: str) -> tuple[int, int]:
     if not size:
         raise ValueError(f"the board size must be inner corners as in 7x5, not {text!r}")
     return int(size[1]), int(size[2])
+
+
+def boards_text(whole: int, partial: int) -> str:
+    parts = f" and {partial} partial board{'s' * (partial != 1)}" if partial else ""
+    return f"{whole} board{'s' * (whole != 1)}{parts}"
 
 
 def parse_square(text: str) -> float:

@@ -8,6 +8,7 @@ COMPRESSED = "sensor_msgs/msg/CompressedImage"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 DETECTION = "tof_grid_detector/msg/GridDetection"
+PARTIAL = "tof_grid_detector/msg/PartialGrid"
 TYPES_BY_ROLE = {
     "amplitude": (IMAGE, COMPRESSED),
     "distance": (IMAGE, COMPRESSED),

@@ -7,16 +7,19 @@ import unicodedata
 import cv2
 import numpy as np
 
-from ..detection import Board, Detection
+from ..common.board_text import SEVERAL_BOARDS
+from ..detection import Board, Detection, PartialGrid
 from ..detection.board import centre_m
 from ..detection.kernels.arrays import Array, Floats
 from ..recording.coverage import Progress
+from .lattice_edges import lattice_edges
 
 Colour = tuple[int, int, int]  # blue, green, red
 
 _ROWS: Colour = (255, 190, 70)
 _COLUMNS: Colour = (40, 170, 255)
 _GOOD: Colour = (90, 240, 90)
+_PARTIAL: Colour = (60, 230, 255)
 _INFERRED: Colour = (255, 90, 255)
 _FIRST: Colour = (60, 60, 255)
 _MISS: Colour = (130, 130, 255)
@@ -50,14 +53,17 @@ def draw_overlay(
     scale = np.array(picture.shape[1::-1]) / amplitude.shape[::-1]
     if progress is not None:
         _draw_coverage(picture, progress, scale)
-    _draw_pencils(picture, detection, scale)
+    if detection.partial:
+        _draw_part(picture, detection.partial, scale)
+    else:
+        _draw_pencils(picture, detection, scale)
     if detection.found:
         _draw_corners(picture, detection, scale)
 
     lines = _RESULT_LINES + (0 if progress is None else 2 + _ADVICE_LINES)
     height, width = picture.shape[:2]
     caption = np.full((lines * _LINE_HEIGHT + _MARGIN, max(width, _WIDTH), 3), _BACKGROUND, "u1")
-    colour = _GOOD if detection.found else _MISS
+    colour = _GOOD if detection.found else _PARTIAL if detection.partial else _MISS
     _write(caption, _result(detection, board), 0, _RESULT_LINES, colour)
     if progress is not None:
         _write_progress(caption, progress)
@@ -129,6 +135,17 @@ def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
             circle(point, 2 * radius + unit, _INFERRED, 2)
 
 
+def _draw_part(picture: Array, part: PartialGrid, scale: Floats) -> None:
+    """Dots, joined to their neighbours in the lattice, so that the numbering can be checked."""
+    points = _placed(part.corners, scale)
+    for edge in points[lattice_edges(part.nodes)]:
+        _draw_path(picture, edge, _PARTIAL)
+    for x, y in points.tolist():
+        cv2.circle(
+            picture, (x, y), 3 << _SUBPIXEL_BITS, _PARTIAL, cv2.FILLED, cv2.LINE_AA, _SUBPIXEL_BITS
+        )
+
+
 def _draw_coverage(picture: Array, progress: Progress, scale: Floats) -> None:
     """Tint what no kept corner has reached, and outline the kept boards."""
     empty = cv2.resize(
@@ -139,18 +156,23 @@ def _draw_coverage(picture: Array, progress: Progress, scale: Floats) -> None:
     cv2.copyTo(tinted, empty, picture)
     layer = picture.copy()
     for view in progress.views:
-        _draw_path(layer, _placed(view.outline_px, scale), _GOOD, closed=True)
+        colour = _PARTIAL if view.partial else _GOOD
+        _draw_path(layer, _placed(view.outline_px, scale), colour, closed=True)
     picture[:] = cv2.addWeighted(layer, _OUTLINE_OPACITY, picture, 1 - _OUTLINE_OPACITY, 0)
 
 
 def _result(detection: Detection, board: Board) -> str:
     name = f"{board.cols}x{board.rows} board"
+    if detection.partial:
+        return f"Part of a board, with {len(detection.partial.corners)} corners: {detection.reason}"
     if not detection.found:
         return f"No {name}: {detection.reason}"
     facts = [f"Found the {name}"]
     if detection.pose is not None:
         centre = detection.pose.rotation @ centre_m(board) + detection.pose.translation_m
         facts[0] += f" at {np.linalg.norm(centre):.2f} m"
+    if detection.boards_seen > 1:
+        facts.append(SEVERAL_BOARDS)
     if math.isfinite(detection.geometric_error_px):
         facts.append(f"geometric error {detection.geometric_error_px:.2f} px")
     if inferred := np.count_nonzero(~detection.measured):
@@ -165,6 +187,7 @@ def _write_progress(caption: Array, progress: Progress) -> None:
     top = line * _LINE_HEIGHT + 3
     caption[top, _MARGIN:-_MARGIN] = _DIM
     tally = f"Boards kept: {progress.count}"
+    tally += f", and {progress.partial_count} partial" if progress.partial_count else ""
     _write(caption, f"{tally} ({progress.state})" if progress.state else tally, line, 1, _TEXT)
 
     shares = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}

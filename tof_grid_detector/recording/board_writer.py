@@ -1,4 +1,4 @@
-"""One board as messages in a bag: its frame as it came, and its GridDetection."""
+"""One board as messages in a bag: its frame as it came, any PartialGrid, and its GridDetection."""
 
 import re
 from dataclasses import replace
@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..bags.writer import BagWriter
-from ..common.message_types import DETECTION, SourceMessage
+from ..common.message_types import DETECTION, PARTIAL, SourceMessage
 from ..detection import Board, Detection
 from ..frames.bag_description import BagCamera, BagDescription
 from ..frames.frame import Frame
 from ..frames.messages.building import MessageBuilder
 from ..frames.name_words import frame_number_ns
 from ..frames.sensors import SensorOverrides, sensor_profile
-from .detection_message import detection_message
+from .detection_message import detection_message, partial_message
 from .serialising import message_class, serialised
 
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.
@@ -44,7 +44,11 @@ class BoardWriter:
         camera = replace(camera, topics={role: source.topic for role, source in sources.items()})
         camera = _combined(self._recorded.get(camera.name, camera), camera)
         result = detection_message(detection, self._board, frame, message_class)
-        messages = [*sources.values(), SourceMessage(f"{prefix}/grid/detection", DETECTION, result)]
+        messages = list(sources.values())
+        if detection.partial:
+            part = partial_message(detection.partial, self._board, frame, message_class)
+            messages.append(SourceMessage(f"{prefix}/grid/partial", PARTIAL, part))
+        messages.append(SourceMessage(f"{prefix}/grid/detection", DETECTION, result))
         description = BagDescription(self._board, (camera,)).to_metadata()
         self.bag.add(list(map(serialised, messages)), frame.stamp_ns, description)
         self._recorded[camera.name] = camera

@@ -27,15 +27,17 @@ _NARROWEST_RANGE = 0.7  # smallest over largest size; leaves a fine board three 
 
 @dataclass(frozen=True, eq=False)
 class KeptView:
-    outline_px: Floats  # the four outermost corners
+    outline_px: Floats  # the four outermost corners, or a partial board's hull
     pose: Pose | None
+    partial: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Progress:
     """The recording as the person who holds the board needs to see it."""
 
-    count: int
+    count: int  # of whole boards; only those count toward the coverage and the advice
+    partial_count: int = 0
     state: str  # why the board in view is or is not kept
     advice: str
     complete: bool

@@ -1,12 +1,12 @@
-"""A Detection as a GridDetection message, for rclpy and rosbags alike."""
+"""A Detection as GridDetection and PartialGrid messages, for rclpy and rosbags alike."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ..common.message_types import DETECTION
-from ..detection import Board, Detection, Pencils, Plane, Pose
+from ..common.message_types import DETECTION, PARTIAL
+from ..detection import Board, Detection, PartialGrid, Pencils, Plane, Pose
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
 from ..frames.messages.building import MessageBuilder, MessageClass
@@ -34,15 +34,10 @@ def detection_message(
     points = detection.corners_3d_m
     geometric, photometric = detection.geometric_error_px, detection.photometric_error
     return message_class(DETECTION)(
-        header=MessageBuilder(message_class, frame.stamp_ns, frame.frame_id).header(),
+        **_about_the_frame(board, frame, message_class),
         found=detection.found,
         status=detection.status.value,
         reason=detection.reason,
-        board=message_class("tof_grid_detector/msg/GridBoard")(
-            cols=board.cols, rows=board.rows, square_m=board.square_m
-        ),
-        image_width=frame.amplitude.shape[1],
-        image_height=frame.amplitude.shape[0],
         corners=[
             corner(x=float(x), y=float(y), measured=bool(measured))
             for (x, y), measured in zip(detection.corners.tolist(), detection.measured, strict=True)
@@ -69,6 +64,29 @@ def detection_message(
         corners_3d_m=rows("geometry_msgs/msg/Point", "xyz", [] if points is None else points),
         elapsed_s=float(detection.elapsed_s),
     )
+
+
+def partial_message(
+    part: PartialGrid, board: Board, frame: Frame, message_class: MessageClass
+) -> Any:
+    corner = message_class("tof_grid_detector/msg/GridCorner")
+    node = message_class("tof_grid_detector/msg/GridNode")
+    return message_class(PARTIAL)(
+        **_about_the_frame(board, frame, message_class),
+        corners=[corner(x=x, y=y, measured=True) for x, y in part.corners.tolist()],
+        nodes=[node(col=col, row=row) for col, row in part.nodes.tolist()],
+    )
+
+
+def _about_the_frame(board: Board, frame: Frame, message_class: MessageClass) -> dict[str, Any]:
+    return {
+        "header": MessageBuilder(message_class, frame.stamp_ns, frame.frame_id).header(),
+        "board": message_class("tof_grid_detector/msg/GridBoard")(
+            cols=board.cols, rows=board.rows, square_m=board.square_m
+        ),
+        "image_width": frame.amplitude.shape[1],
+        "image_height": frame.amplitude.shape[0],
+    }
 
 
 def quaternion_xyzw(rotation: Floats) -> tuple[float, float, float, float]:

@@ -1,4 +1,7 @@
-"""Which boards to keep: those that are still and new, or all, and those that a rig shares."""
+"""Which boards to keep: those that are still and new, or all, and those that a rig shares.
+
+A partial board is kept when it is still and reaches parts of the image that no kept board does.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -11,6 +14,7 @@ from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
 from .appearance import SIGNATURE_LENGTH, Appearance
 from .motion import AtRest, Motion
+from .reach import Footprint, Reach
 
 SAME_MOMENT_NS = 50_000_000  # half a frame at 10 Hz: a rig's cameras need not be synchronised
 _HISTORY_BOARDS = (12, 128)  # at least and at most; Motion or another camera may ask for them late
@@ -20,15 +24,21 @@ _MAX_SIGNATURES = 10_000  # bounds the memory and search time of an endless reco
 _MAX_REQUESTS = 64  # they pile up only while this camera sends no frames
 _SNAPSHOT_NOVELTY = 0.25  # someone chose to take each one, so only near repeats are left out
 _KEPT, _UNDONE = "this view is kept; move on", "undone; move the board or capture it"
+_NOTHING_NEW = "this part covers little that is new"
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A found board, with all that is needed to record it."""
+    """A board, whole or partial, with all that is needed to record it."""
 
     number: int  # of its frame in the stream
     frame: Frame
     detection: Detection
+    footprint: Footprint
+
+
+@dataclass(frozen=True, eq=False)
+class WholeSighting(Sighting):
     appearance: Appearance
     signature: Floats
 
@@ -42,23 +52,35 @@ class Selector:
         self._motion = Motion(board)
         self._number = 0
         self._stamp_ns: int | None = None
-        self._history: deque[Sighting] = deque()
+        self._history: deque[WholeSighting] = deque()
         self._requests: deque[int] = deque(maxlen=_MAX_REQUESTS)
         self._kept: deque[tuple[int, int]] = deque(maxlen=_MAX_SIGNATURES)  # number and stamp
         self._signatures: Floats = np.empty((0, SIGNATURE_LENGTH))  # a row for each of those
         self._undone: Floats | None = None
+        self._reach = Reach()
+        self._part: Sighting | None = None  # the latest partial board
+        self._kept_part: Sighting | None = None
+        self._undone_part: Footprint | None = None
 
-    def observe(self, frame: Frame, detection: Detection, keep_all: bool) -> Iterator[Sighting]:
+    def observe(
+        self, frame: Frame, detection: Detection, keep_all: bool, keep_partial: bool
+    ) -> Iterator[Sighting]:
         """The boards to keep in the light of one more frame. Report each with `mark_kept`."""
         self._number += 1
         self._stamp_ns = frame.stamp_ns
         self._motion.tick(frame)
         self.state = ""
+        if not keep_partial:
+            self._part = None
+        elif detection.partial:
+            yield from self._if_it_adds(frame, detection, detection.partial.corners)
         if not detection.found:
             return
         sighting = self._remember(frame, detection)
         square_px = sighting.appearance.square_px
-        resting = self._motion.follow(self._number, detection.corners, square_px)
+        several = detection.boards_seen > 1
+        resting = self._motion.follow(self._number, detection.corners, square_px, several)
+        self._undone_part = None
         if not self._is_undone(sighting):
             self._undone = None
         if keep_all:
@@ -73,8 +95,10 @@ class Selector:
         return self._new_among(self._motion.leftovers(nothing_kept=not self._kept))
 
     def current(self) -> Sighting | None:
-        if self._history and self._number - self._history[-1].number < _CURRENT_FRAMES:
-            return self._history[-1]
+        """The board in view: a whole one if there is one."""
+        for latest in (self._history[-1] if self._history else None, self._part):
+            if latest and self._number - latest.number < _CURRENT_FRAMES:
+                return latest
         return None
 
     def request(self, stamp_ns: int) -> None:
@@ -95,22 +119,48 @@ class Selector:
                 yield nearest
 
     def is_kept(self, sighting: Sighting) -> bool:
-        return any(number == sighting.number for number, _ in self._kept)
+        return sighting is self._kept_part or any(n == sighting.number for n, _ in self._kept)
 
     def mark_kept(self, sighting: Sighting) -> None:
-        self._kept.append((sighting.number, sighting.frame.stamp_ns))
-        self._signatures = np.vstack([self._signatures, sighting.signature])[-_MAX_SIGNATURES:]
+        self._reach.add(sighting.footprint)
+        if isinstance(sighting, WholeSighting):
+            self._kept.append((sighting.number, sighting.frame.stamp_ns))
+            self._signatures = np.vstack([self._signatures, sighting.signature])[-_MAX_SIGNATURES:]
+        else:
+            self._kept_part, self._undone_part = sighting, None
         self.state = _KEPT
 
-    def unmark_last(self) -> None:
+    def unmark_last(self, footprint: Footprint, partial: bool) -> None:
         """Forget the last kept board, and pass over its pose until the board has moved on."""
-        self._kept.pop()
-        self._undone, self._signatures = self._signatures[-1], self._signatures[:-1]
+        self._reach.add(footprint, step=-1)
+        self._undone_part = footprint
+        if partial:
+            self._kept_part = None
+        else:
+            self._kept.pop()
+            self._undone, self._signatures = self._signatures[-1], self._signatures[:-1]
         self.state = _UNDONE
 
-    def _remember(self, frame: Frame, detection: Detection) -> Sighting:
+    def _if_it_adds(
+        self, frame: Frame, detection: Detection, corners: Floats
+    ) -> Iterator[Sighting]:
+        footprint, kept = Footprint.of(frame, detection), self._kept_part
+        self._part = Sighting(self._number, frame, detection, footprint)
+        at_rest = self._motion.part_is_at_rest(self._number, corners)
+        if not self._reach.gains_from(footprint):
+            same = kept and not Reach().gains_from(footprint, beside=kept.footprint)
+            self.state = _KEPT if same else _NOTHING_NEW
+        elif not self._reach.gains_from(footprint, beside=self._undone_part):
+            self.state = _UNDONE
+        elif at_rest:
+            yield self._part
+        else:
+            self.state = "hold still"
+
+    def _remember(self, frame: Frame, detection: Detection) -> WholeSighting:
         seen = Appearance.of(frame, detection, self._board)
-        sighting = Sighting(self._number, frame, detection, seen, seen.signature(self._board))
+        footprint, signature = Footprint.of(frame, detection), seen.signature(self._board)
+        sighting = WholeSighting(self._number, frame, detection, footprint, seen, signature)
         self._history.append(sighting)
         least, most = _HISTORY_BOARDS
         while len(self._history) > max(least, min(most, _HISTORY_PIXELS // frame.amplitude.size)):
@@ -125,15 +175,15 @@ class Selector:
             if self._novelty(sighting) >= (_SNAPSHOT_NOVELTY if snapshot else 1):
                 yield sighting
 
-    def _is_undone(self, sighting: Sighting) -> bool:
+    def _is_undone(self, sighting: WholeSighting) -> bool:
         undone = self._undone
         return undone is not None and bool(np.linalg.norm(sighting.signature - undone) < 1)
 
-    def _novelty(self, sighting: Sighting) -> float:
+    def _novelty(self, sighting: WholeSighting) -> float:
         gaps = np.linalg.norm(self._signatures - sighting.signature, axis=1)
         return float(gaps.min(initial=np.inf))
 
-    def _state_of(self, sighting: Sighting) -> str:
+    def _state_of(self, sighting: WholeSighting) -> str:
         if self._is_undone(sighting):
             return _UNDONE
         return "hold still" if self._novelty(sighting) >= 1 else _KEPT

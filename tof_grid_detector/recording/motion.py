@@ -38,6 +38,7 @@ class _Position:
     number: int
     time_s: float
     corners: Floats
+    one_of_several: bool = False
 
 
 class AtRest(NamedTuple):
@@ -56,9 +57,10 @@ class Motion:
         self._plane_fit = np.linalg.pinv(self._plane)
         self._stamp_ns: int | None = None
         self._timeless = False
-        self._time_s = 0.0
+        self._time_s = self._step_s = 0.0
         self._last: _Position | None = None
         self._since_jump: deque[_Position] = deque(maxlen=_STILL_FRAMES)
+        self._parts: deque[_Position] = deque(maxlen=_STILL_FRAMES)
         self._path: deque[_Position] = deque(maxlen=4)  # _is_random looks at three steps
         self._votes: deque[bool] = deque(maxlen=_VOTES)  # True for snapshots, False for video
         self._snapshots = False
@@ -69,10 +71,13 @@ class Motion:
         stamp_ns = frame.stamp_ns
         self._timeless = not stamp_ns and not frame.sources  # a picture file
         step_s = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) / 1e9
-        self._time_s += step_s if step_s > 0 else _GUESSED_FRAME_S
+        self._step_s = step_s if step_s > 0 else _GUESSED_FRAME_S
+        self._time_s += self._step_s
         self._stamp_ns = stamp_ns
 
-    def follow(self, number: int, corners: Floats, square_px: float) -> list[AtRest]:
+    def follow(
+        self, number: int, corners: Floats, square_px: float, one_of_several: bool = False
+    ) -> list[AtRest]:
         """Take the board of frame `number`; return the frames now known to show it at rest."""
         last = self._last
         # An affine fit averages the corners' noise away, and still shows any real movement.
@@ -84,10 +89,16 @@ class Motion:
             corners = turned_to_match(self._board, corners, last.corners)
             step_px, frames = _length(corners - last.corners), number - last.number
             slow = (self._time_s - last.time_s) / frames >= _SLOW_FRAME_S
-        self._last = _Position(number, self._time_s, corners)
+        self._last = _Position(number, self._time_s, corners, one_of_several)
         if self._timeless:
             return [AtRest(number, step_px >= jump_px)]
 
+        if (one_of_several or (last and last.one_of_several)) and step_px >= jump_px and not slow:
+            # The choice may have gone to another board, which would look like a new snapshot.
+            self._path.clear()
+            self._since_jump.clear()
+            self._since_jump.append(self._last)
+            return []
         lost = frames - 1 > _MAX_MISSES
         if lost:
             self._path.clear()
@@ -104,6 +115,22 @@ class Motion:
         if step_px >= jump_px or slow or lost:
             self._undecided.append(number)
         return self._release() if self._snapshots else []
+
+    def part_is_at_rest(self, number: int, corners: Floats) -> bool:
+        """Take the partial board of frame `number`, whose corners differ from frame to frame."""
+        if self._parts and number - self._parts[-1].number - 1 > _MAX_MISSES:
+            self._parts.clear()
+        self._parts.append(_Position(number, self._time_s, corners))
+        if self._timeless or self._snapshots or self._step_s >= _SLOW_FRAME_S:
+            return True
+        square_px = np.median(np.partition(_gaps(corners, corners), 1, axis=1)[:, 1])
+        limit_px = max(_NOISE_PX, _STILL_SQUARES_PER_S * square_px * _STILL_FOR_S)
+        for earlier in reversed(self._parts):
+            if np.median(_gaps(corners, earlier.corners).min(axis=1)) > limit_px:
+                return False
+            if self._time_s - earlier.time_s >= _STILL_FOR_S:
+                return True
+        return False
 
     def leftovers(self, nothing_kept: bool) -> list[AtRest]:
         """At the end of the stream, the frames in doubt that were probably snapshots."""
@@ -135,6 +162,10 @@ class Motion:
                 return False
         limit_px = max(_NOISE_PX, _STILL_SQUARES_PER_S * square_px * min(span_s, _STILL_FOR_S))
         return all(_length(now.corners - position.corners) <= limit_px for position in earlier)
+
+
+def _gaps(points: Floats, others: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(points[:, None] - others, axis=2))
 
 
 def _length(shift: Floats) -> float:

@@ -6,12 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..bags.writer import MAX_UNDO, BagWriter
+from ..common.board_text import boards_text
 from ..detection import Board, Camera, Detection
 from ..detection.board import outer_corners
 from ..frames.bag_description import BagCamera
@@ -19,7 +20,8 @@ from ..frames.frame import Frame
 from ..frames.sensors import SensorProfile
 from .appearance import Appearance
 from .coverage import Coverage, KeptView, Progress
-from .keeping import SAME_MOMENT_NS, Selector, Sighting
+from .keeping import SAME_MOMENT_NS, Selector, Sighting, WholeSighting
+from .reach import Footprint
 
 if TYPE_CHECKING:
     from .board_writer import BoardWriter
@@ -31,10 +33,22 @@ KEEP_CHOICES = ("new", "all")
 class Kept:
     """A board that is safely in the bag. It is `shared` if it was kept for another camera."""
 
-    number: int
+    number: int  # whole and partial boards are counted apart
     stamp_ns: int
     name: str
     shared: bool = False
+    partial: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{'partial ' * self.partial}board {self.number}"
+
+
+class _Undoable(NamedTuple):
+    kept: Kept
+    footprint: Footprint
+    appearance: Appearance | None  # of a whole board
+    shown: KeptView
 
 
 @dataclass(frozen=True)
@@ -50,18 +64,20 @@ _NOT_RECORDING = Reply(False, "not recording; start a recording first")
 class Recorder:
     """Keeps still boards in new poses (`keep="new"`) or all boards. Safe to share among threads.
 
+    With `partial`, it also keeps still partial boards that reach new parts of the image.
     When the disk fails, the recording stops, and the bag stays whole with what it had.
     """
 
-    def __init__(self, board: Board, keep: str = "new") -> None:
+    def __init__(self, board: Board, keep: str = "new", partial: bool = True) -> None:
         if keep not in KEEP_CHOICES:
             raise ValueError(f"keep must be {' or '.join(KEEP_CHOICES)}, not {keep!r}")
-        self.board, self.keep = board, keep
+        self.board, self.keep, self.partial = board, keep, partial
+        self.partial_count = 0
         self._lock = threading.RLock()
         self._writer: BoardWriter | None = None
         self._selector = Selector(board)
         self._coverage = Coverage()
-        self._latest: deque[tuple[Kept, Appearance, KeptView]] = deque(maxlen=MAX_UNDO)
+        self._latest: deque[_Undoable] = deque(maxlen=MAX_UNDO)
         self._last_miss = ""
 
     @property
@@ -74,10 +90,15 @@ class Recorder:
         return self._coverage.count
 
     @property
+    def _total(self) -> int:
+        return self.count + self.partial_count
+
+    @property
     def progress(self) -> Progress:
         with self._lock:
-            views = tuple(shown for _, _, shown in self._latest)
-            return self._coverage.progress(self._selector.state, views)
+            views = tuple(latest.shown for latest in self._latest)
+            progress = self._coverage.progress(self._selector.state, views)
+            return replace(progress, partial_count=self.partial_count)
 
     def start(
         self,
@@ -97,6 +118,7 @@ class Recorder:
             self._writer = BoardWriter(bag, self.board, _described(profile, camera, namespace))
             self._selector, self._coverage = Selector(self.board), Coverage()
             self._latest.clear()
+            self.partial_count = 0
             self._last_miss = "no frame has come yet"
             return bag.path
 
@@ -115,8 +137,8 @@ class Recorder:
             if not self._writer:
                 return []
             self._last_miss = detection.reason
-            chosen = self._keep(self._selector.observe(frame, detection, self.keep == "all"))
-            return chosen + self._keep(self._selector.requested(), shared=True)
+            chosen = self._selector.observe(frame, detection, self.keep == "all", self.partial)
+            return self._keep(chosen) + self._keep(self._selector.requested(), shared=True)
 
     def keep_near(self, stamp_ns: int) -> list[Kept]:
         """Keep our view of a moment that another camera kept: now, or when its frame is offered."""
@@ -140,7 +162,7 @@ class Recorder:
                 [kept] = self._keep([sighting])
             except OSError as error:
                 return Reply(False, str(error))
-            return Reply(True, f"captured board {kept.number} in {self.path}", kept)
+            return Reply(True, f"captured {kept.title} in {self.path}", kept)
 
     def undo(self) -> Reply:
         """Take the last board out of the bag."""
@@ -148,22 +170,34 @@ class Recorder:
             if not self._writer:
                 return _NOT_RECORDING
             if not self._latest:
-                why = f"only the last {MAX_UNDO} can be" if self.count else "the bag is empty"
+                why = f"only the last {MAX_UNDO} can be" if self._total else "the bag is empty"
                 return Reply(False, f"no board was removed: {why}")
-            kept, view, _ = self._latest.pop()
-            self._coverage.remove(view)
-            self._selector.unmark_last()
+            kept, footprint, appearance, _ = self._latest.pop()
+            if appearance:
+                self._coverage.remove(appearance)
+            else:
+                self.partial_count -= 1
+            self._selector.unmark_last(footprint, kept.partial)
             try:
                 self._writer.bag.remove_last()
             except OSError as error:
                 return Reply(False, str(self._give_up(error)))
-            return Reply(True, f"removed board {kept.number}; {self._tally(self.path)}", kept)
+            return Reply(True, f"removed {kept.title}; {self._tally(self.path)}", kept)
 
     def undo_near(self, stamp_ns: int) -> Reply:
-        """Undo the last board, if it is our view of a moment that another camera undid."""
+        """Undo the last board, if it is our view of a moment that another camera undid.
+
+        Partial boards that were kept since go with it, as a bag is only cut from its end.
+        """
         with self._lock:
-            if self._latest and abs(self._latest[-1][0].stamp_ns - stamp_ns) <= SAME_MOMENT_NS:
-                return self.undo()
+            for later, kept in enumerate([latest.kept for latest in reversed(self._latest)]):
+                if not kept.partial:
+                    if abs(kept.stamp_ns - stamp_ns) > SAME_MOMENT_NS:
+                        break
+                    for _ in range(later):
+                        if not (reply := self.undo()).ok:
+                            return reply
+                    return self.undo()
             return Reply(False, "no board was removed: the last one is of another moment")
 
     def stop(self, discard: bool = False, discard_empty: bool = False) -> Reply:
@@ -181,7 +215,7 @@ class Recorder:
             except OSError as error:
                 return Reply(False, str(error))
             self._writer, self._selector = None, Selector(self.board)
-            if discard_empty and not self.count:
+            if discard_empty and not self._total:
                 bag.discard()
                 return Reply(True, f"no board was kept, so {bag.path} was not written")
             try:
@@ -201,10 +235,17 @@ class Recorder:
             except OSError as error:
                 raise self._give_up(error) from error
             self._selector.mark_kept(sighting)
-            self._coverage.add(sighting.appearance)
-            added.append(Kept(self.count, frame.stamp_ns, frame.name, shared))
-            shown = KeptView(detection.corners[outer_corners(self.board)], detection.pose)
-            self._latest.append((added[-1], sighting.appearance, shown))
+            appearance = sighting.appearance if isinstance(sighting, WholeSighting) else None
+            if appearance:
+                self._coverage.add(appearance)
+                kept = Kept(self.count, frame.stamp_ns, frame.name, shared)
+                shown = KeptView(detection.corners[outer_corners(self.board)], detection.pose)
+            else:
+                self.partial_count += 1
+                kept = Kept(self.partial_count, frame.stamp_ns, frame.name, partial=True)
+                shown = KeptView(sighting.footprint.outline_px, None, partial=True)
+            added.append(kept)
+            self._latest.append(_Undoable(kept, sighting.footprint, appearance, shown))
         return added
 
     def _give_up(self, error: OSError) -> OSError:
@@ -218,7 +259,8 @@ class Recorder:
         return f"{self._tally(bag.path)}; free some space, or record to another disk"
 
     def _tally(self, path: Path | None) -> str:
-        return f"{self.count} {'board is' if self.count == 1 else 'boards are'} in {path}"
+        verb = "is" if (self.count, self.partial_count) == (1, 0) else "are"
+        return f"{boards_text(self.count, self.partial_count)} {verb} in {path}"
 
 
 def _described(profile: SensorProfile, camera: Camera | None, namespace: str) -> BagCamera:

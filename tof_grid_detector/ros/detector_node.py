@@ -2,10 +2,10 @@
 
 import sys
 
-from ..common.message_types import DETECTION
+from ..common.message_types import DETECTION, PARTIAL
 from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
-from ..recording.detection_message import detection_message
+from ..recording.detection_message import detection_message, partial_message
 from .detector.configuration import DETECTOR_PARAMETERS, STATED_IN_BAG, Configuration
 from .detector.display import Display
 from .detector.health import Health
@@ -31,6 +31,7 @@ class DetectorNode(ProgramNode):
         self._detections = self.create_publisher(
             message_class(DETECTION), "grid/detection", RESULT_DEPTH
         )
+        self._parts = self.create_publisher(message_class(PARTIAL), "grid/partial", RESULT_DEPTH)
         configuration.pipeline.warm_up()
 
         self._facts: dict[str, object] = {}
@@ -58,9 +59,9 @@ class DetectorNode(ProgramNode):
         self._worker.join()
         self._recording.stop()
         self._display.close()
-        self.get_logger().info(
-            f"found {self._health.boards} boards in {self._health.frames} frames"
-        )
+        health = self._health
+        parts = f", and a part of one in {health.partial} more" if health.partial else ""
+        self.get_logger().info(f"found {health.boards} boards in {health.frames} frames{parts}")
 
     def _process_all(self) -> None:
         for messages in self._backlog:
@@ -77,6 +78,8 @@ class DetectorNode(ProgramNode):
         frame, detection = configuration.pipeline.process(frame)
         # First, so that whoever sees a board published can capture it.
         self._recording.offer(frame, detection, board)
+        if detection.partial:
+            self._parts.publish(partial_message(detection.partial, board, frame, message_class))
         self._detections.publish(detection_message(detection, board, frame, message_class))
         lead = messages.get("amplitude") or messages["cloud"]
         self._health.count(detection, lead.arrived_s)
@@ -118,7 +121,7 @@ class DetectorNode(ProgramNode):
         if configuration is not self._configuration:
             self._configuration = self._recording.configuration = configuration
             self._inputs.use_profile(configuration.profile)
-        self._recording.set_keep(values["record.keep"])
+        self._recording.set_policy(values)
         self._display.frame_id = values["markers.frame_id"]
 
 

@@ -6,6 +6,7 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
+from recorded_boards import cropped, held
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
@@ -62,6 +63,21 @@ def test_without_intrinsics_the_board_is_drawn_at_its_measured_range(shot):
         assert np.isfinite(points(drawn["corners"])).all()
 
 
+def test_a_partial_board_is_drawn_where_the_image_shows_it(shot):
+    detection = cropped(held(5, 72))
+    drawn = markers(shot, detection, camera=shot.camera)
+    pixels = points(drawn["partial_corners"]) @ shot.camera.K.T
+    np.testing.assert_allclose(pixels[:, :2] / pixels[:, 2:], detection.partial.corners)
+    assert len(detection.partial.corners) == 4 * 5
+    assert len(drawn["partial_edges"].points) == 2 * (3 * 5 + 4 * 4)
+    assert drawn["corners"].action == Marker.DELETE and "part" in drawn["status"].text
+
+
+def test_several_boards_are_pointed_out(shot):
+    detection = dataclasses.replace(found(shot, True), boards_seen=2)
+    assert "largest" in markers(shot, detection)["status"].text
+
+
 @pytest.mark.parametrize("with_pose", [True, False])
 def test_whatever_was_drawn_is_deleted_when_it_goes(shot, with_pose):
     detection = found(shot, with_pose)
@@ -70,7 +86,8 @@ def test_whatever_was_drawn_is_deleted_when_it_goes(shot, with_pose):
     view = KeptView(shot.corners[[0, 6, 34, 28]], detection.pose)
     progress = dataclasses.replace(Coverage().progress(), cells=cells, tilt=0.5, views=(view,))
     full, bare = markers(shot, detection, progress), markers(shot, MISS)
-    assert all(marker.action == Marker.ADD for marker in full.values())
+    undrawn = {ns for ns, marker in full.items() if marker.action != Marker.ADD}
+    assert undrawn == {"partial_corners", "partial_edges"}
     assert bare.keys() == full.keys()
     assert {ns for ns, marker in bare.items() if marker.action == Marker.ADD} == {"view", "status"}
     assert bare["status"].text == "nothing_looks_like_a_board"

@@ -68,6 +68,13 @@ def test_bad_arguments_are_named(option, text, cause):
         wire({option: text})
 
 
+def test_partial_boards_can_be_left_out_of_the_recording():
+    for text, value in ("false", False), ("False", False), ("true", True):  # a rig's file has False
+        assert wire({"record_partial": text}).parameters == {"record.partial": value}
+    with pytest.raises(ValueError, match="record_partial must be true or false"):
+        wire({"record_partial": "never"})
+
+
 def test_a_bag_is_wired_by_its_topics(tmp_path):
     bag = str(tmp_path / "in.bag")
     write_swissranger_bag(bag, 1)

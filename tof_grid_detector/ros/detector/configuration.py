@@ -41,6 +41,7 @@ DETECTOR_PARAMETERS = (
     *_FILES,
     Option("record.path", "", "the bag to record boards to; empty for none"),
     Option("record.keep", "new", "keep still boards in 'new' poses, or 'all' boards", KEEP_CHOICES),
+    Option("record.partial", True, "also keep partial boards that reach new parts of the image"),
     Option("markers.frame_id", "", "the frame to draw markers in; empty for the input's"),
     Option(
         "rig.topic", "", "where a rig's nodes share their views; empty for none", read_only=True

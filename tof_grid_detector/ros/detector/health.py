@@ -6,17 +6,21 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from ...common.board_text import SEVERAL_BOARDS
+from ...common.size_votes import Size, agreed_size
 from ...detection import Detection, Status
 
 _MAX_RESULTS = 1000  # fills the window at over 300 frames a second
 _WINDOW_S = 3.0  # figures and passing problems cover this: a few reports, so none flickers
 _REPEAT_S = 15.0  # a lasting problem is logged again, without flooding the log
 _SUMMARY_S = 30.0  # between lines that show the node is alive while nothing changes
+_LEAST_SIZES, _SIZES = 3, 30  # frames that vote on another board's size: at least, and the latest
+_UNSURE_SIZE = "the board in view is not of the size that was asked for"
 # Misses that moving the board will not mend.
 _WRONG_BOARD = (Status.BLANK_SURFACE, Status.OTHER_SIZE)
 
@@ -32,13 +36,14 @@ class Health:
     """Any thread may `count` and `note`; the executor calls `report` once a second."""
 
     def __init__(self, node: Node) -> None:
-        self.frames = self.boards = self.bad = 0
+        self.frames = self.boards = self.partial = self.bad = 0
         self._node, self._logger = node, node.get_logger()
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._lock = threading.Lock()
         self._results: deque[_FrameResult] = deque(maxlen=_MAX_RESULTS)
         self._notes: dict[str, tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
+        self._sizes: deque[Size] = deque(maxlen=_SIZES)
         self._dropped = 0
         self._summary: tuple[float, Status | None] = (-_SUMMARY_S, None)
 
@@ -47,6 +52,9 @@ class Health:
         with self._lock:
             self.frames += 1
             self.boards += detection.found
+            self.partial += detection.partial is not None
+            if detection.size_seen:
+                self._sizes.append(detection.size_seen)
             self._results.append(_FrameResult(now_s, now_s - arrived_s, detection))
 
     def note(self, problem: str) -> None:
@@ -70,15 +78,23 @@ class Health:
             recent = [result for result in self._results if result.time_s > since_s]
             self._notes = {kind: note for kind, note in self._notes.items() if note[0] > since_s}
             warnings = [*warnings, *(problem for _, problem in self._notes.values())]
-        usual = _usual([result.detection for result in recent])
+            sizes = Counter(self._sizes)
+        detections = [result.detection for result in recent]
+        usual = _usual(detections)
+        if usual and usual.status is Status.OTHER_SIZE:
+            usual = _with_agreed_size(usual, detections, sizes)
+        boards_seen = max((detection.boards_seen for detection in detections), default=0)
+        if boards_seen > 1:
+            warnings.append(f"{SEVERAL_BOARDS}; take the others away")
         if usual and usual.status in _WRONG_BOARD:
             warnings.append(usual.reason)
         headline, figures = "waiting for frames", _figures(recent)
         self._log_problems(errors, warnings)
         if usual:
-            headline = "board in view" if usual.found else f"no board: {usual.reason}"
+            headline = _headline(usual)
             self._log_summary(usual.status, headline, figures)
         totals: dict[str, object] = {"frames": self.frames, "boards": self.boards}
+        totals |= {"partial_boards": self.partial, "boards_in_view": boards_seen}
         totals |= {"dropped_frames": self._dropped, "bad_frames": self.bad}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         status = DiagnosticStatus(
@@ -126,6 +142,21 @@ def _usual(recent: Sequence[Detection]) -> Detection | None:
     """The latest result of the commonest kind."""
     counts = Counter(result.status for result in recent)
     return max(reversed(recent), key=lambda result: counts[result.status], default=None)
+
+
+def _with_agreed_size(
+    usual: Detection, recent: Sequence[Detection], sizes: Counter[Size]
+) -> Detection:
+    """A result that names the size that the frames agree on, or else names none."""
+    agreed = agreed_size(sizes) if sizes.total() >= _LEAST_SIZES else None
+    unsure = replace(usual, reason=_UNSURE_SIZE) if usual.size_seen else usual
+    return next((one for one in reversed(recent) if agreed and one.size_seen == agreed), unsure)
+
+
+def _headline(usual: Detection) -> str:
+    if usual.partial:
+        return f"part of a board in view, with {len(usual.partial.corners)} corners: {usual.reason}"
+    return "board in view" if usual.found else f"no board: {usual.reason}"
 
 
 def _figures(recent: Sequence[_FrameResult]) -> dict[str, object]:

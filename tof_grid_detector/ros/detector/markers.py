@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ...detection import Board, Detection, Pose
+from ...common.board_text import SEVERAL_BOARDS
+from ...detection import Board, Detection, PartialGrid, Pose
 from ...detection.board import outer_corners
 from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Floats
+from ...drawing.lattice_edges import lattice_edges
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
 
@@ -21,9 +23,10 @@ Colour = tuple[float, float, float, float]
 
 _GREEN, _AMBER, _WHITE = (0.1, 0.9, 0.3, 1.0), (1.0, 0.7, 0.1, 1.0), (1.0, 1.0, 1.0, 1.0)
 _GREY, _BLUE, _TINT = (0.5, 0.5, 0.5, 1.0), (0.3, 0.6, 1.0, 1.0), (0.1, 0.9, 0.3, 0.25)
+_YELLOW = (1.0, 0.9, 0.2, 1.0)
 _AXES = ((1.0, 0.1, 0.1, 1.0), (0.1, 1.0, 0.1, 1.0), (0.2, 0.3, 1.0, 1.0))
 _NAMESPACES = (
-    *("outline", "corners", "axes"),
+    *("outline", "corners", "axes", "partial_corners", "partial_edges"),
     *("view", "status", "advice", "cells", "kept", "bar_tracks", "bars"),
     *("bar_image", "bar_distance", "bar_tilt"),
 )
@@ -46,6 +49,8 @@ def marker_array(
     drawn = [*_view(frame, detection, progress)]
     if detection.found:
         drawn += _board(frame, detection, board)
+    if detection.partial:
+        drawn += _part(frame, detection.partial)
     if progress:
         drawn += _coverage(frame, board, progress)
     shown = {marker.ns for marker in drawn}
@@ -56,12 +61,7 @@ def marker_array(
 
 
 def _board(frame: Frame, detection: Detection, board: Board) -> Iterator[Marker]:
-    if detection.pose:
-        corners = _posed(detection.pose, board)
-    else:
-        ranges = frame.distances_at(detection.corners)
-        range_m = np.nanmedian(ranges) if np.isfinite(ranges).any() else _GUESSED_RANGE_M
-        corners = _lifted(frame, detection.corners, float(range_m))
+    corners = _posed(detection.pose, board) if detection.pose else _flat(frame, detection.corners)
     outline = corners[outer_corners(board)]
     x, y = corners[1] - corners[0], corners[board.cols] - corners[0]
     square_m = float(np.linalg.norm(x) + np.linalg.norm(y)) / 2
@@ -76,16 +76,32 @@ def _board(frame: Frame, detection: Detection, board: Board) -> Iterator[Marker]
     yield axes
 
 
+def _part(frame: Frame, part: PartialGrid) -> Iterator[Marker]:
+    """A partial board has no pose, so it is drawn flat."""
+    corners = _flat(frame, part.corners)
+    edges = corners[lattice_edges(part.nodes)]
+    lengths = np.linalg.norm(edges[:, 0] - edges[:, 1], axis=1)
+    square_m = float(np.median(lengths)) if len(edges) else _TEXT_M
+    yield _marker("partial_corners", Marker.SPHERE_LIST, corners, square_m / 3, _YELLOW)
+    if len(edges):
+        yield _marker(
+            "partial_edges", Marker.LINE_LIST, edges.reshape(-1, 3), square_m / 10, _YELLOW
+        )
+
+
 def _view(frame: Frame, detection: Detection, progress: Progress | None) -> Iterator[Marker]:
     """The camera's field of view, and above it the outcome."""
     rim = _on_panel(frame, [(0, 0), (1, 0), (1, 1), (0, 1)])
     edges = np.stack([np.zeros_like(rim), rim], axis=1).reshape(-1, 3)
     yield _marker("view", Marker.LINE_LIST, np.vstack([_loop(rim), edges]), _LINE_M, _GREY)
-    if not detection.found:
+    if detection.partial:
+        words = f"part of a board: {(progress and progress.state) or detection.reason}"
+    elif not detection.found:
         words = detection.reason
     else:
         words = (progress and progress.state) or "board found"
         words += "" if detection.pose else " (no intrinsics: drawn flat)"
+        words += f"; {SEVERAL_BOARDS}" if detection.boards_seen > 1 else ""
     yield _text("status", words, rim[:2].mean(axis=0), -1, _GREEN if detection.found else _AMBER)
 
 
@@ -118,13 +134,21 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
     for namespace, ends, colour in (("bars", filled, _GREEN), ("bar_tracks", empty, _GREY)):
         if ends:
             yield _marker(namespace, Marker.LINE_LIST, ends, _TEXT_M / 2, colour)
-    words = f"{progress.count} kept. {progress.advice}"
+    parts = f", and {progress.partial_count} partial" if progress.partial_count else ""
+    words = f"{progress.count} kept{parts}. {progress.advice}"
     anchor = (left + right) / 2 + 2.5 * down
     yield _text("advice", words, anchor, 1, _GREEN if progress.complete else _WHITE)
 
 
 def _posed(pose: Pose, board: Board) -> Floats:
     return Rigid(pose.rotation, pose.translation_m).apply(board.points_m)
+
+
+def _flat(frame: Frame, pixels: Floats) -> Floats:
+    """Corners as they look in the image, at their measured range."""
+    ranges = frame.distances_at(pixels)
+    range_m = np.nanmedian(ranges) if np.isfinite(ranges).any() else _GUESSED_RANGE_M
+    return _lifted(frame, pixels, float(range_m))
 
 
 def _lifted(frame: Frame, pixels: Floats, depth_m: float) -> Floats:
@@ -143,7 +167,7 @@ def _on_panel(frame: Frame, shares: ArrayLike) -> Floats:
 
 
 def _loop(corners: Floats) -> Floats:
-    return corners[[0, 1, 1, 2, 2, 3, 3, 0]]
+    return np.roll(np.repeat(corners, 2, axis=0), -1, axis=0)
 
 
 def _marker(namespace: str, kind: int, points: ArrayLike, size_m: float, colour: Colour) -> Marker:

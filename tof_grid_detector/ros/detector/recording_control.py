@@ -30,7 +30,8 @@ class RecordingControl:
         self.configuration, self.fault = configuration, ""
         self._logger, self._namespace, self._note = node.get_logger(), node.get_namespace(), note
         self._path = values["record.path"]  # stays set even if recording there fails
-        self._recorder = Recorder(configuration.pipeline.board, values["record.keep"])
+        self._recorder = Recorder(configuration.pipeline.board)
+        self.set_policy(values)
         self._latest_stamp_ns, self._latest_s, self._logged_s = 0, -_CURRENT_S, 0.0
         rig_topic = values["rig.topic"]
         self._rig = RigLink(node, rig_topic, self._follow_peer) if rig_topic else None
@@ -55,16 +56,20 @@ class RecordingControl:
         return {
             "recording": self._recorder.path or "off",
             "recorded_boards": self._recorder.count,
+            "recorded_partial_boards": self._recorder.partial_count,
             **({"advice": progress.advice} if progress else {}),
             **({"rig_peers": self._rig.peers} if self._rig else {}),
         }
 
-    def set_keep(self, keep: str) -> None:
-        self._recorder.keep = keep
+    def set_policy(self, values: Values) -> None:
+        self._recorder.keep = values["record.keep"]
+        self._recorder.partial = values["record.partial"]
 
     def record_to(self, path: str, configuration: Configuration) -> None:
         """Change to a new bag, or to none. If that raises, the present recording goes on."""
-        recorder = Recorder(configuration.pipeline.board, self._recorder.keep)
+        recorder = Recorder(
+            configuration.pipeline.board, self._recorder.keep, self._recorder.partial
+        )
         if path:
             camera = configuration.pipeline.camera
             bag = recorder.start(path, configuration.profile, camera, self._namespace, True)
@@ -97,13 +102,14 @@ class RecordingControl:
             self._note(f"could not record a board: {error}")
 
     def _announce(self, kept: Kept) -> None:
-        if self._rig and not kept.shared:
+        if self._rig and not (kept.shared or kept.partial):
             self._rig.request("keep", kept.stamp_ns)
-        if self._recorder.keep == "all" and time.monotonic() < self._logged_s + _LOG_EVERY_S:
+        floods = self._recorder.keep == "all" and not kept.partial
+        if floods and time.monotonic() < self._logged_s + _LOG_EVERY_S:
             return
         self._logged_s = time.monotonic()
         whose = " for another camera" if kept.shared else ""
-        self._logger.info(f"recorded board {kept.number}{whose}. {self._recorder.progress.advice}")
+        self._logger.info(f"recorded {kept.title}{whose}. {self._recorder.progress.advice}")
 
     def _follow_peer(self, verb: str, stamp_ns: int) -> None:
         gap_s = abs(stamp_ns - self._latest_stamp_ns) / 1e9
@@ -157,6 +163,6 @@ class RecordingControl:
         reply = self._recorder.undo()
         if reply.kept:
             self._logger.info(reply.reason)
-            if self._rig:
+            if self._rig and not reply.kept.partial:
                 self._rig.request("undo", reply.kept.stamp_ns)
         return reply

@@ -40,6 +40,7 @@ CAMERA_OPTIONS = (
     Option("square", "", "side of one square, as in 0.06 or 60mm"),
     Option("record", "", "the bag to record boards to"),
     Option("keep", "", "which boards to record: new or all"),
+    Option("record_partial", "", "false to record whole boards only"),
     Option("camera", "", "a calibration file, used in place of camera_info"),
     Option("range_correction", "", "a range_correction.yaml from `tof-grid calibrate`"),
     Option("amplitude", "", "the amplitude image or organised cloud, if not the profile's topic"),
@@ -88,6 +89,8 @@ def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) 
     if "square" in given:
         parameters["board.square_m"] = parse_square(given["square"])
     parameters |= {key: given[o] for o, key in _WORD_PARAMETERS.items() if o in given}
+    if "record_partial" in given:
+        parameters["record.partial"] = _switch(given["record_partial"], "record_partial")
     in_force = in_file | parameters
     topics = _stock_topics(sensor_profile(str(in_force.get("sensor", "sr4000"))))
     topics |= {role: checked_name(given[role], role) for role in _ROLES if role in given}
@@ -144,6 +147,12 @@ def checked_name(name: str, what: str) -> str:
             f"no digit first; not {name!r}"
         )
     return name
+
+
+def _switch(text: str, what: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise ValueError(f"{what} must be true or false, not {text!r}")
+    return text.lower() == "true"
 
 
 def _stock_topics(profile: SensorProfile) -> dict[str, str]:
