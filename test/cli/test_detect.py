@@ -231,7 +231,7 @@ def test_a_cut_off_bag_is_read_and_the_loss_is_told(inputs, capsys):
     [
         (["nothing.bag", *BOARD], "nothing.bag does not exist"),
         (["lens.yaml", *BOARD], "is not a ROS 1 bag"),
-        (["in.bag"], "--board 7x5 --square 0.06"),
+        (["in.bag"], "--square 0.06"),
         (["in.bag", "--board", "700x5", "--square", "0.06"], "from 3 to"),
         (["in.bag", *BOARD, "--camera", "none.yaml"], "none.yaml: No such file"),
         (["in.bag", *BOARD, "--camera", "pictures"], "is a folder; name a file in it"),

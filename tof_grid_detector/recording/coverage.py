@@ -100,7 +100,7 @@ class Coverage:
         if image == least:
             how = "is empty" if regions.min() == 0 else "needs more"
             region = REGIONS[int(regions.argmin())]
-            return f"The {region} of the image {how}: move the board there."
+            return f"The {region} of the image {how}: show the whole board there."
         return _DISTANCES[int(self._distances.argmin())]
 
 

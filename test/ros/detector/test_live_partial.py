@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
-from drawn_boards import farthest, two_boards
+from drawn_boards import two_boards
 from live_bags import read_bag
 from live_ros import corners, shot_and_messages, stamp_ns
 
@@ -40,8 +40,8 @@ def test_a_partial_board_is_published_reported_and_recorded(probe, tmp_path):
     part = probe.wait(lambda: next((one for one in parts if one.header == miss.header), None))
     assert not miss.found and not miss.corners and part.board == miss.board
     assert whole.found and stamp_ns(whole) not in map(stamp_ns, parts)
-    true = shot.prints[0].corners[shot.prints[0].visible]
-    assert farthest(corners(part), true) < 0.5 and len(part.nodes) == len(part.corners)
+    nodes = np.array([(one.col, one.row) for one in part.nodes])
+    assert shot.prints[0].holds(np.array(corners(part)), nodes)
 
     assert node.finish(signal.SIGINT) == 0 and "and a part of one in" in node.log
     [stored] = read_bag(tmp_path / "boards")["/grid/partial"]
@@ -54,11 +54,11 @@ def test_the_log_names_the_agreed_size_and_the_rule_for_several_boards(probe):
     stray, usual = (
         amplitude(sample("plain", 0, board=Board(cols, 7, 0.05)).amplitude) for cols in (9, 8)
     )
-    sent = [probe.send(amplitude(np.zeros((40, 40), np.uint16)))]
     probe.detect(amplitude(np.zeros((40, 40), np.uint16)))
+    sent = []
 
     def send():
-        sent.append(probe.send(stray if len(sent) % 10 == 1 else usual))
+        sent.append(probe.send(stray if len(sent) % 10 == 0 else usual))
 
     probe.wait(lambda: "has 8x7 inner corners" in node.log and len(sent) > 25, send)
     assert "9x7" not in node.log
