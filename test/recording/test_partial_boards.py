@@ -111,7 +111,7 @@ def test_repair_counts_them_apart(recorder, show, tmp_path):
 
 
 def test_a_choice_that_jumps_between_two_boards_does_not_pass_for_snapshots(recorder, show):
-    spare = replace(found(held(135, 100, 7)), boards_seen=2)
+    spare = replace(found(held(135, 100, 7, roll_deg=60)), boards_seen=2)
     moving = [found(held(40, 30 + 2 * n, 7)) for n in range(30)]
     assert not show(one for both in zip(moving, [spare] * 30, strict=True) for one in both)
     assert len(show([spare] * 8)) == 1
