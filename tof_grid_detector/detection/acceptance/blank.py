@@ -1,52 +1,101 @@
-"""Noticing a flat sheet held up with no pattern on it, as an inkjet print is in infrared."""
+"""Noticing a flat sheet held up with no pattern on it, as an inkjet print is in infrared.
+
+The image is cut into patches with no step in either distance or grey. A blank sheet is a patch
+that is bright and four-sided, is the nearest thing in view, stands clear of what is round it, and
+is smooth and plain. A panel across the room is not the nearest, a body is not four-sided, and the
+gaps in a pattern do not stand clear of it.
+"""
 
 import cv2
 import numpy as np
 
-from ..kernels.arrays import Floats, Mask
+from ..kernels.arrays import Array, Floats, Mask
 
-_WORKING_WIDTH_PX = 88
-_MAX_BEND = 0.012  # second difference of distance over distance, between working pixels
-_AREA_RANGE = (0.012, 0.7)  # of the image
-_MIN_RECTANGULARITY = 0.82  # an ellipse has 0.79
-_MAX_ROUGHNESS = 0.008  # RMS off a smooth surface, over distance
-_MAX_TEXTURE = 0.06  # RMS of the grey values off a smooth surface, over the image's range
-_MAX_CANDIDATES = 6
+_WORKING_WIDTH_PX = 88  # half an SR4000's: enough for a sheet's shape, and quick
+_FARTHEST_M = 1e3  # keeps wild distances from overflowing
+_MAX_BEND = 0.012  # second difference of distance, over distance; above a white sheet's noise
+_MAX_GREY_STEP = 0.15  # of the image's range; parts a sheet from the hands and body that touch it
+_MIN_AREA = 0.015  # of the image; a smaller patch has too few pixels to show a shape
+_MIN_GREY = 0.5  # of the image's range; near paper is about the brightest thing in view
+_MAX_ON_BORDER = 0.35  # of the outline; a wall or a floor has more of it on the image's border
+_MIN_SOLIDITY = 0.82  # of the convex hull; thumbs take bites out of a sheet
+_MIN_SQUARENESS = 0.78  # of the hull, within four of its points; an ellipse has 0.64
+_NEARER, _MAX_NEARER_AREA = 0.9, 0.04  # of its distance, and of the image: room for hands and feet
+_RING_PX = 4  # outside the hull, which clears the blur of the sheet's edge
+_MIN_GAP, _MIN_CLEAR = 0.02, 0.85  # of its distance, and of the ring; hands take up the rest
+_MAX_ROUGHNESS = 0.008  # RMS off a smooth surface, over distance; noise and curl stay below
+# RMS of the greys off a smooth surface, over the image's range. Noise stays below both. A fine
+# pattern shows in single pixels, and a faint one in the means of nine.
+_MAX_TEXTURE, _MAX_SOFT_TEXTURE = 0.045, 0.018
+
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 def shows_blank_sheet(image: Floats, distance_m: Floats) -> bool:
-    """Whether the nearest sizeable surface is flat, four-sided, free-standing and plain."""
+    """Whether any patch is such a sheet. `distance_m` is NaN where invalid."""
     step = max(1, round(max(image.shape) / _WORKING_WIDTH_PX))
-    grey = image[::step, ::step]
-    distance = np.clip(np.nan_to_num(distance_m[::step, ::step]), 0, 1e3)
-    distance = cv2.medianBlur(distance.astype(np.float32), 3)
+    grey = np.ascontiguousarray(image[::step, ::step])
+    soft = cv2.blur(grey, (3, 3))
+    known = np.fmin(np.fmax(distance_m[::step, ::step], 0), _FARTHEST_M)
+    distance = cv2.medianBlur(known.astype(np.float32), 3)
     bends = (np.abs(cv2.Sobel(distance, -1, *order, scale=0.25)) for order in ((2, 0), (0, 2)))
-    smooth = np.maximum(*bends) < _MAX_BEND * distance
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(smooth.view(np.uint8), connectivity=4)
-    areas = stats[:, cv2.CC_STAT_AREA] / grey.size
-    sizeable = [n for n in np.argsort(-areas)[:_MAX_CANDIDATES] if n and areas[n] > _AREA_RANGE[0]]
-    if len(sizeable) < 2:
+    even = np.maximum(*bends) < _MAX_BEND * distance
+    even &= cv2.morphologyEx(soft, cv2.MORPH_GRADIENT, _NEIGHBOURS) < _MAX_GREY_STEP
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(even.view(np.uint8), connectivity=4)
+    areas = stats[1:, cv2.CC_STAT_AREA] / grey.size
+    return any(
+        _is_blank_sheet(labels == label, grey, soft, distance)
+        for label in (np.flatnonzero(areas > _MIN_AREA) + 1).tolist()
+    )
+
+
+def _is_blank_sheet(patch: Mask, grey: Floats, soft: Floats, distance: Floats) -> bool:
+    mask = patch.view(np.uint8)
+    if cv2.mean(grey, mask)[0] < _MIN_GREY:
         return False
-    masks = [mask for label in sizeable if not _is_wall(mask := labels == label)]
-    if not masks:
+    away = cv2.mean(distance, mask)[0]
+    nearer = (distance > 0) & (distance < _NEARER * away) & ~patch
+    if np.count_nonzero(nearer) > _MAX_NEARER_AREA * patch.size:
         return False
-    nearest = min(masks, key=lambda mask: float(distance[mask].mean()))
-    return bool(nearest.mean() < _AREA_RANGE[1]) and _is_plain_sheet(nearest, grey, distance)
-
-
-def _is_wall(mask: Mask) -> bool:
-    return sum(bool(side.any()) for side in (mask[0], mask[-1], mask[:, 0], mask[:, -1])) > 1
-
-
-def _is_plain_sheet(mask: Mask, grey: Floats, distance: Floats) -> bool:
-    pixels = np.argwhere(mask).astype(np.float32)
-    hull = cv2.convexHull(pixels)
-    corners = cv2.approxPolyDP(hull, 0.04 * cv2.arcLength(hull, True), True)
-    if len(corners) != 4 or cv2.contourArea(corners) < _MIN_RECTANGULARITY * cv2.contourArea(hull):
+    outline = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][0]
+    hull = cv2.convexHull(outline)
+    on_border = np.count_nonzero(np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]]))
+    if on_border > _MAX_ON_BORDER * cv2.arcLength(hull, True) or not _is_four_sided(outline, hull):
         return False
-    y, x = (pixels - pixels.mean(axis=0)).T
-    terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
-    values = np.column_stack([distance[mask] / distance[mask].mean(), grey[mask]])
-    left = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
-    roughness, texture = 1.48 * np.median(np.abs(left), axis=0)
-    return bool(roughness < _MAX_ROUGHNESS and texture < _MAX_TEXTURE)
+    # Holes are filled, since whatever is printed on the sheet has left them.
+    inside = np.flatnonzero(cv2.drawContours(np.zeros_like(mask), [outline], 0, (1,), cv2.FILLED))
+    values = np.array([distance.take(inside) / away, grey.take(inside), soft.take(inside)], float)
+    terms = _quadratic_terms(inside, mask.shape)
+    surfaces = cv2.solve(terms @ terms.T, terms @ values.T, flags=cv2.DECOMP_SVD)[1].T
+    limits = _MAX_ROUGHNESS, _MAX_TEXTURE, _MAX_SOFT_TEXTURE
+    if not ((values - surfaces @ terms).std(axis=1) < limits).all():
+        return False
+    ring = _ring_round(hull, mask.shape)
+    beyond = distance.take(ring) / away
+    gaps = beyond - surfaces[0] @ _quadratic_terms(ring, mask.shape)
+    # No distance at all is most often a room too far away to give one.
+    return bool(np.count_nonzero((gaps > _MIN_GAP) | (beyond == 0)) > _MIN_CLEAR * len(ring))
+
+
+def _is_four_sided(outline: Array, hull: Array) -> bool:
+    area = cv2.contourArea(hull)
+    if not cv2.contourArea(outline) > _MIN_SOLIDITY * area:
+        return False
+    # A quadrilateral's area is half the cross product of its diagonals.
+    points = cv2.approxPolyDP(hull, 1, True)
+    x, y = (points - points[:, 0]).reshape(-1, 2).T
+    crosses = np.outer(x, y)
+    return bool((crosses - crosses.T).max() / 2 > _MIN_SQUARENESS * area)
+
+
+def _ring_round(hull: Array, shape: tuple[int, ...]) -> Array:
+    """Flat indices of the pixels `_RING_PX` outside the hull."""
+    filled = cv2.fillConvexPoly(np.zeros(shape, np.uint8), hull, (1,))
+    within = cv2.dilate(filled, _NEIGHBOURS, iterations=_RING_PX - 1)
+    return np.flatnonzero(cv2.dilate(within, _NEIGHBOURS) > within)
+
+
+def _quadratic_terms(pixels: Array, shape: tuple[int, ...]) -> Floats:
+    """(6, n), for flat indices. A plane's distance and its lighting both curve about this much."""
+    y, x = np.array(np.unravel_index(pixels, shape)) / _WORKING_WIDTH_PX
+    return np.array([np.ones_like(x), x, y, x * x, x * y, y * y])
