@@ -28,6 +28,7 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
     "labels": paper.labels,
     "classic": paper.classic,
     "overlay": overlay.overlay,
+    "explain": overlay.explain,
     "startup": processes.startup,
     "node": processes.node,
 }

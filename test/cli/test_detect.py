@@ -128,6 +128,18 @@ def test_jobs_keep_the_order_and_the_output(inputs):
     assert cv2.imread("4/2_pictures_5_overlay.png").shape[1] > 176
 
 
+def test_the_stages_are_drawn_alike_on_any_number_of_threads(inputs):
+    plain = lines_of("pictures", *BOARD)
+    assert lines_of("pictures", *BOARD, "--jobs", "1", "--explain", "pictures") == plain
+    both = ["--explain", "stages", "--overlays", "drawn"]
+    assert lines_of("pictures", *BOARD, "--jobs", "3", *both) == plain
+    names = [f"{n}_explain.png" for n in range(1, 6)]
+    assert sorted(os.listdir("stages")) == names
+    pictures = [Path("stages", name).read_bytes() for name in names]
+    assert pictures == [Path("pictures", name).read_bytes() for name in names]
+    assert len(set(pictures)) == len(os.listdir("drawn")) == 5
+
+
 def test_overlays_beside_the_images_are_not_frames_of_the_next_run(inputs):
     arguments = ["pictures", *BOARD, "--overlays", "pictures"]
     assert lines_of(*arguments) == lines_of(*arguments)
@@ -246,6 +258,7 @@ def test_a_cut_off_bag_is_read_and_the_loss_is_told(inputs, capsys):
         (["in.bag", *BOARD, "--json", "pictures"], "is a folder"),
         (["in.bag", *BOARD, "--json", "in.bag/out.jsonl"], "cannot write into"),
         (["in.bag", *BOARD, "--overlays", "in.bag"], "not a folder"),
+        (["in.bag", *BOARD, "--explain", "in.bag"], "not a folder"),
         (["in.bag", *BOARD, "--record", "pictures"], "never overwrites"),
         (["in.bag", *BOARD, "--record", "old.jsonl"], "a path of their own"),
     ],

@@ -2,32 +2,27 @@
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import partial
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
-import cv2
-
 from ..common.whole_folder import whole_folder
 from ..detection import Detection
-from ..drawing.overlay import draw_overlay
 from ..frames.files.image_files import IMAGE_SUFFIXES
 from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
 from .input_flags import Source, add_input_arguments, check_not_input, open_sources
 from .json_lines import json_line
 from .parallel_detection import Result, detections, progress_bar
+from .pictures import with_pictures
 from .summary import Summary
 from .terminal import Reporter, printable, say
-from .threads import in_order
 
 _DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
-_MAX_STEM = 60  # letters of up to 4 bytes, in a file name of up to 255
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     output.add_argument(
         "--overlays", metavar="DIR", help="draw each frame's result into this folder as a PNG"
+    )
+    output.add_argument(
+        "--explain", metavar="DIR", help="draw each frame's stages into this folder as a PNG"
     )
     output.add_argument(
         "--record", metavar="BAG", help="write the boards into a new ROS 2 bag at this path"
@@ -61,13 +59,14 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         recording = stack.enter_context(_InputRecorder(args, sources[0])) if args.record else None
         lines = stack.enter_context(_whole_file(args.json)) if args.json else None
-        staging = stack.enter_context(whole_folder(Path(args.overlays))) if args.overlays else None
+        folders = {"overlay": args.overlays, "explain": args.explain}
+        stagings = {k: stack.enter_context(whole_folder(Path(f))) for k, f in folders.items() if f}
         progress = stack.enter_context(progress_bar(sources, reporter))
         streams = [detections(source, args.jobs, reporter, progress) for source in sources]
         results: Iterator[Result] = chain(*(stack.enter_context(closing(s)) for s in streams))
-        if staging:
-            jobs = _overlay_jobs(results, Path(args.overlays), staging, sources)
-            results = stack.enter_context(closing(in_order(_draw, jobs, args.jobs)))
+        for kind, staging in stagings.items():
+            drawn = with_pictures(results, kind, Path(folders[kind]), staging, sources, args.jobs)
+            results = stack.enter_context(closing(drawn))
         for source, frame, detection in results:
             summaries[source].add(detection)
             if lines:
@@ -98,9 +97,10 @@ def _check_outputs(args: argparse.Namespace, sources: Sequence[Source]) -> None:
         # As when --json is given no name, and takes the first of several inputs for it.
         if Path(args.json).suffix.lower() in _DATA_SUFFIXES and Path(args.json).exists():
             raise ValueError(f"--json would overwrite {args.json}; name a .jsonl file")
-    paths = [Path(path).resolve() for path in (args.json, args.overlays, args.record) if path]
+    outputs = args.json, args.overlays, args.explain, args.record
+    paths = [Path(path).resolve() for path in outputs if path]
     if len(set(paths)) < len(paths):
-        raise ValueError("--json, --overlays and --record each need a path of their own")
+        raise ValueError("--json, --overlays, --explain and --record each need a path of their own")
     if args.record and len({source.pipeline.board for source in sources}) > 1:
         raise ValueError("the inputs show different boards; record each to a bag of its own")
 
@@ -122,32 +122,6 @@ def _whole_file(path: str) -> Iterator[TextIO]:
             open(staging / target.name, "w", encoding="utf-8", newline="\n") as stream,
         ):
             yield stream
-
-
-def _overlay_jobs(
-    results: Iterator[Result], folder: Path, staging: Path, sources: Sequence[Source]
-) -> Iterator[tuple[Result, Path]]:
-    """Each result with a file of its own to be drawn into."""
-    overlay_inputs = [s for s in sources if any("_overlay" in file.name for file in s.files)]
-    for result in results:
-        source, frame, _ = result
-        number = sources.index(source) + 1
-        prefix = f"{number}_{source.input.path.stem}_" if len(sources) > 1 else ""
-        stem = re.sub(r"[^\w.-]", "_", prefix + frame.name).lstrip(".-")[-_MAX_STEM:]
-        names = (f"{stem}{f'-{n}' * (n > 1)}_overlay.png" for n in count(1))
-        name = next(name for name in names if not (staging / name).exists())
-        check_not_input(folder / name, overlay_inputs)
-        (staging / name).touch()
-        yield result, staging / name
-
-
-def _draw(job: tuple[Result, Path]) -> Result:
-    (source, frame, detection), path = job
-    picture = draw_overlay(frame.amplitude, detection, source.pipeline.board)
-    # Never creates the file: a thread that outlives an interrupt must not undo the cleaning up.
-    with path.open("r+b") as stream:
-        stream.write(cv2.imencode(".png", picture)[1].tobytes())
-    return job[0]
 
 
 class _InputRecorder(AbstractContextManager["_InputRecorder"]):

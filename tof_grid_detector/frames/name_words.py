@@ -9,7 +9,8 @@ _WORDS_BY_CONTENT = {
     "radial": "distance dist range radial",
     "z": "depth z",
     "colour": "color colour rgb bgr",
-    "other": "confidence conf mask noise disparity overlay colored coloured colorized colormap",
+    "other": "confidence conf mask noise disparity overlay explain "
+    "colored coloured colorized colormap",
 }
 _CONTENT = {word: kind for kind, words in _WORDS_BY_CONTENT.items() for word in words.split()}
 DISTANCE_CONTENTS = ("radial", "z")

@@ -8,7 +8,7 @@ from ..acceptance.sides import has_dark_surround, read_side
 from ..board import Board
 from ..camera import Camera
 from ..kernels.arrays import Array, Floats, Mask
-from ..kernels.watching import stage
+from ..kernels.watching import observe, stage
 from ..pencils.clustering import (
     LAMBDA,
     MU,
@@ -49,15 +49,18 @@ def find_grid(
         segmented = segment(image, foreground)
         gradients = gradients_of(lens.resample(segmented) if lens else segmented)
         straight = lens.resample(image) if lens else image
+    observe("foreground", segmented)
     miss = Miss(Status.NO_PATTERN, "no two pencils with enough lines")
     for share in _THRESHOLDS:
         with stage("clustering"):
             labels = label_gradients(gradients.reshape(-1, 2), clustering, share)
+        observe("gradients", straight, labels)
         vertices = _find_vertices(straight, gradients, labels.reshape(straight.shape), board)
         if vertices is not None:
             verdict = _decide(
                 image, gradients, vertices, lens.to_raw(vertices) if lens else vertices
             )
+            observe("verdict", verdict)
             if isinstance(verdict, Grid):
                 return verdict
             miss = verdict if miss.vertices is None else miss
@@ -106,9 +109,12 @@ def _find_vertices(image: Floats, gradients: Floats, labels: Array, board: Board
             for first, second in sorted({(board.cols, board.rows), (board.rows, board.cols)})
         ]
         best = max(choices, key=lambda choice: choice[0][0] + choice[1][0])
-    lambdas, mus = (lines_of(votes[0], p[np.argsort(p[:, 0])], _MAX_SLOPE) for _, p in best)
+    peaks = [points[np.argsort(points[:, 0])] for _, points in best]
+    lambdas, mus = (lines_of(votes[0], points, _MAX_SLOPE) for points in peaks)
     vertices = intersect(axes, lambdas, mus)
-    return vertices if vertices.size and (np.abs(vertices) < _MAX_REMOTENESS * side).all() else None
+    usable = vertices.size and (np.abs(vertices) < _MAX_REMOTENESS * side).all()
+    observe("pencils", votes, peaks, vertices if usable else None)
+    return vertices if usable else None
 
 
 def _local_axes(image: Floats, gradients: Floats, labels: Array) -> Floats:
@@ -133,7 +139,9 @@ def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
     lattice = lattice_of(image, corners)
     if lattice is None:
         return Miss(Status.INCOMPLETE, "not every vertex settled on a corner", vertices)
-    sides = [read_side(lattice, Box(0, 0, cols, rows), side) for side in range(4)]
+    box = Box(0, 0, cols, rows)
+    sides = [read_side(lattice, box, side) for side in range(4)]
+    observe("sides", lattice, box, sides, None)
     if any(side.finding is not Finding.ENDS for side in sides):
         return Miss(Status.INCOMPLETE, "the pattern does not end at the outer lines", vertices)
     return Grid(corners, np.ones((rows, cols), bool), has_dark_surround(sides))

@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import sample
+from ..kernels.watching import observe
 from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
 from .smoothing import smooth
 
@@ -39,6 +40,7 @@ def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterat
     smoothed = smooth(image, soft)
     saddles = find_saddles(smoothed, share_of_strongest)
     edges = link_saddles(smoothed, saddles)
+    observe("saddles", image, saddles, edges)
     labels, scores = _components(edges, square_weights(edges, saddles))
     candidates = scores.nonzero()[0].tolist()
     candidates.sort(key=lambda label: -scores[label])

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.arrays import Array, Floats
 from ..kernels.jit import kernel
 from ..kernels.numerics import median
-from ..kernels.watching import stage
+from ..kernels.watching import observe, stage
 from ..pencils.clustering import LAMBDA, MU, NEITHER, cluster_by_ransac, mean_orientation
 from ..pencils.hough import accumulate, lines_of
 from ..pencils.local_coordinates import intersect, pencil_points
@@ -32,16 +32,17 @@ def find_vertices(edges: Floats) -> Floats | None:
         # An edge's direction is its gradient turned by a right angle, so it clusters the same.
         labels = cluster_by_ransac(_directions(edges), _SLAB_HALF_WIDTH, _TRIALS)
         axes, usable = _local_axes(edges, labels)
+    observe("clusters", edges, labels)
     if not usable:
         return None
     with stage("hough"):
         transforms = [_transform(edges, labels, label, axes) for label in (LAMBDA, MU)]
     with stage("sweep"):
-        lambdas, mus = (
-            lines_of(votes, sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE), _MAX_SLOPE)
-            for votes in transforms
-        )
-    return intersect(axes, lambdas, mus) if len(lambdas) and len(mus) else None
+        peaks = [sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE) for votes in transforms]
+        lambdas, mus = (lines_of(transforms[n], peaks[n], _MAX_SLOPE) for n in (LAMBDA, MU))
+    vertices = intersect(axes, lambdas, mus) if len(lambdas) and len(mus) else None
+    observe("pencils", transforms, peaks, vertices)
+    return vertices
 
 
 @kernel
