@@ -1,1 +1,1 @@
-"""What every stage builds on: compilation, array types, small numerics and timing."""
+"""What every stage builds on: compilation, array types, small numerics and watching."""

@@ -7,7 +7,15 @@ import cv2
 import numpy as np
 
 from ...detection.kernels.arrays import Array, Floats, Mask
-from ..overlay import _BACKGROUND, _SUBPIXEL_BITS, _TEXT, Colour, _enlarged, _placed, _text_width
+from ..painting import (
+    BACKGROUND,
+    SUBPIXEL_BITS,
+    TEXT,
+    Colour,
+    enlarged,
+    placed,
+    text_width,
+)
 
 WIDTH, HEIGHT = 400, 320
 BLUE: Colour = (255, 190, 70)
@@ -16,13 +24,13 @@ GREEN: Colour = (90, 240, 90)
 YELLOW: Colour = (60, 240, 255)
 RED: Colour = (80, 80, 255)
 PINK: Colour = (255, 90, 255)
-WHITE: Colour = _TEXT
+WHITE: Colour = TEXT
 
 _BRIGHTNESS = 0.6  # of the image, so that every colour shows on its white
 _SURROUNDINGS = 0.3  # of the subject's size, shown on each side of it
 _PAST_THE_EDGE = 0.08  # of the image's size: enough to see that the image ends there
 _LEAST_SPAN_PX = 16  # a closer view shows nothing more
-_TITLE_HEIGHT, _LINE_HEIGHT, _KEY_LINES, _GAP = 32, 18, 3, 8
+_TITLE_HEIGHT, _KEY_HEIGHT, _KEY_LINES, _GAP = 32, 18, 3, 8
 _TITLE_SCALE, _SMALL_SCALE = 0.55, 0.42
 
 
@@ -60,7 +68,7 @@ class Canvas:
         last = np.ceil(np.minimum(self._origin + span, size)).astype(int)
         self._window = np.s_[first[1] : last[1], first[0] : last[0]]
         self._span = (np.array([first, last]) - self._origin) * self._zoom
-        grey = _BRIGHTNESS * self._fitted(_enlarged(image[self._window]))
+        grey = _BRIGHTNESS * self._fitted(enlarged(image[self._window]))
         self.picture: Array = grey.astype(np.uint8)
 
     def _fitted(self, window: Array) -> Array:
@@ -70,7 +78,7 @@ class Canvas:
         return cv2.warpAffine(resized, np.c_[np.eye(2), self._span[0]], (WIDTH, HEIGHT))
 
     def _placed(self, points: Floats) -> Array:
-        return _placed(points - self._origin, np.full(2, self._zoom))
+        return placed(points - self._origin, np.full(2, self._zoom))
 
     def tint(self, mask: Mask, colour: Colour, opacity: float = 1.0) -> None:
         share = opacity / 255 * self._fitted(mask[self._window] * np.uint8(255))[..., None]
@@ -81,21 +89,21 @@ class Canvas:
         for path in self._placed(paths[np.isfinite(paths).all(axis=(1, 2))]):
             path = np.ascontiguousarray(path)
             cv2.polylines(
-                self.picture, [path], False, colour, thickness, cv2.LINE_AA, _SUBPIXEL_BITS
+                self.picture, [path], False, colour, thickness, cv2.LINE_AA, SUBPIXEL_BITS
             )
 
     def dots(self, points: Floats, colour: Colour, radius: float = 3, ring: bool = False) -> None:
-        size, thickness = round(radius * 2**_SUBPIXEL_BITS), 1 if ring else cv2.FILLED
+        size, thickness = round(radius * 2**SUBPIXEL_BITS), 1 if ring else cv2.FILLED
         for x, y in self._placed(points[np.isfinite(points).all(axis=-1)]).tolist():
-            cv2.circle(self.picture, (x, y), size, colour, thickness, cv2.LINE_AA, _SUBPIXEL_BITS)
+            cv2.circle(self.picture, (x, y), size, colour, thickness, cv2.LINE_AA, SUBPIXEL_BITS)
 
     def label(self, text: str, point: Floats, colour: Colour) -> None:
         """Words on a dark ground, as near to the point as the panel allows."""
-        size = np.array([_text_width(text, _SMALL_SCALE) + _GAP, _LINE_HEIGHT])
-        corner = self._placed(point) / 2**_SUBPIXEL_BITS - size / 2
+        size = np.array([text_width(text, _SMALL_SCALE) + _GAP, _KEY_HEIGHT])
+        corner = self._placed(point) / 2**SUBPIXEL_BITS - size / 2
         left, top = np.clip(corner, 0, (WIDTH, HEIGHT) - size).astype(int).tolist()
-        self.picture[top : top + size[1], left : left + size[0]] = _BACKGROUND
-        write(self.picture, text, left + _GAP // 2, top + _LINE_HEIGHT - 5, colour)
+        self.picture[top : top + size[1], left : left + size[0]] = BACKGROUND
+        write(self.picture, text, left + _GAP // 2, top + _KEY_HEIGHT - 5, colour)
 
 
 def write(
@@ -113,16 +121,16 @@ def not_reached() -> Panel:
 def framed(title: str, panel: Panel) -> Array:
     """The panel under its title, and over its note and key. All come out the same size."""
     base = _TITLE_HEIGHT + HEIGHT
-    size = base + (1 + _KEY_LINES) * _LINE_HEIGHT, WIDTH + 2 * _GAP, 3
-    frame = np.full(size, _BACKGROUND, np.uint8)
-    write(frame, title, _GAP, _TITLE_HEIGHT - _GAP, _TEXT, _TITLE_SCALE)
+    size = base + (1 + _KEY_LINES) * _KEY_HEIGHT, WIDTH + 2 * _GAP, 3
+    frame = np.full(size, BACKGROUND, np.uint8)
+    write(frame, title, _GAP, _TITLE_HEIGHT - _GAP, TEXT, _TITLE_SCALE)
     frame[_TITLE_HEIGHT:base, _GAP:-_GAP] = panel.picture
-    write(frame, panel.note, _GAP, base + _LINE_HEIGHT, _TEXT)
-    left, base = _GAP, base + 2 * _LINE_HEIGHT
+    write(frame, panel.note, _GAP, base + _KEY_HEIGHT, TEXT)
+    left, base = _GAP, base + 2 * _KEY_HEIGHT
     for text, colour in panel.key:
-        width = _text_width(text, _SMALL_SCALE)
+        width = text_width(text, _SMALL_SCALE)
         if left > _GAP and (left + width > WIDTH + _GAP or text.endswith(":")):
-            left, base = _GAP, base + _LINE_HEIGHT
+            left, base = _GAP, base + _KEY_HEIGHT
         write(frame, text, left, base, colour)
         left += width + 2 * _GAP
     return frame

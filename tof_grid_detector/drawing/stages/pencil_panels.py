@@ -6,7 +6,9 @@ import cv2
 import numpy as np
 
 from ...detection.kernels.arrays import Array, Floats
-from ..overlay import Colour
+from ..painting import (
+    Colour,
+)
 from .panel import BLUE, GREEN, HEIGHT, ORANGE, WHITE, WIDTH, Canvas, Panel, write
 
 _SPARE_COLUMNS = 0.15  # of the peaks' span, on each side; the paper's transform is mostly empty

@@ -7,7 +7,15 @@ import numpy as np
 from ...detection import Board, Detection
 from ...detection.kernels.arrays import Array
 from ...detection.kernels.watching import Observation
-from ..overlay import _BACKGROUND, _GOOD, _LINE_HEIGHT, _MARGIN, _MISS, _result, _write
+from ..overlay import result_line
+from ..painting import (
+    BACKGROUND,
+    GOOD,
+    LINE_HEIGHT,
+    MARGIN,
+    MISS,
+    write_lines,
+)
 from . import edge_panels, lattice_panels, pencil_panels
 from .attempts import Attempt, deciding_attempt
 from .panel import Canvas, Panel, framed, not_reached
@@ -31,11 +39,9 @@ def draw_stages(
         framed(f"{n}. {name}", next(panels, not_reached())) for n, name in enumerate(titles, 1)
     ]
     sheet = np.vstack([np.hstack(frames[:_COLUMNS]), np.hstack(frames[_COLUMNS:])])
-    caption = np.full(
-        (_CAPTION_LINES * _LINE_HEIGHT + _MARGIN, *sheet.shape[1:]), _BACKGROUND, "u1"
-    )
-    _write(
-        caption, _result(detection, board), 0, _CAPTION_LINES, _GOOD if detection.found else _MISS
+    caption = np.full((_CAPTION_LINES * LINE_HEIGHT + MARGIN, *sheet.shape[1:]), BACKGROUND, "u1")
+    write_lines(
+        caption, result_line(detection, board), 0, _CAPTION_LINES, GOOD if detection.found else MISS
     )
     return np.vstack([sheet, caption])
 

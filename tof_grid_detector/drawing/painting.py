@@ -1,0 +1,88 @@
+"""What every picture is made with: the enlarged frame, places on it, and captions."""
+
+import math
+import textwrap
+import unicodedata
+
+import cv2
+import numpy as np
+
+from ..detection.kernels.arrays import Array, Floats
+
+Colour = tuple[int, int, int]  # blue, green, red
+GOOD: Colour = (90, 240, 90)
+MISS: Colour = (130, 130, 255)
+TEXT: Colour = (235, 235, 235)
+BACKGROUND: Colour = (30, 30, 30)
+PICTURE_WIDTH = 704  # four times an SR4000's
+MARGIN = 10
+LINE_HEIGHT = 23
+_FONT, FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.55
+_FONT_STEPS = ((FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6))  # scale and line pitch, until it fits
+SUBPIXEL_BITS = 4
+_FARTHEST = 1e7  # in fixed point: far outside the picture, yet safe in OpenCV's 32 bits
+_STRETCH_PERCENTILES = (0.5, 99.5)  # so that a glint does not darken the picture
+_STRETCH_SAMPLES = 200  # along the longer side; enough for percentiles, and quick
+_GAMMA = 0.6  # returned light spans a wide range, so the dark end is lifted
+_SPELLINGS = str.maketrans({"×": "x", "°": " degrees"})
+
+
+def enlarged(amplitude: Array) -> Array:
+    """The frame in grey, stretched over its own range of values."""
+    height, width = amplitude.shape
+    with np.errstate(all="ignore"):
+        values = amplitude.astype(np.float32)
+        stride = max(1, max(height, width) // _STRETCH_SAMPLES)
+        sample = values[::stride, ::stride]
+        sample = sample[np.isfinite(sample)].astype(float)
+        low, high = np.percentile(sample, _STRETCH_PERCENTILES) if sample.size else (0.0, 1.0)
+        if high <= low:
+            low, high = sample.min(), sample.max()
+        stretched = np.nan_to_num(np.clip((values - low) / ((high - low) or 1.0), 0, 1))
+    grey = (255 * stretched**_GAMMA).astype(np.uint8)
+    longest = max(height, width)
+    zoom = (
+        PICTURE_WIDTH / longest
+        if longest < PICTURE_WIDTH
+        else min(1.0, 2 * PICTURE_WIDTH / longest)
+    )
+    size = max(1, round(width * zoom)), max(1, round(height * zoom))
+    resized = cv2.resize(grey, size, interpolation=cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA)
+    return np.asarray(cv2.cvtColor(resized, cv2.COLOR_GRAY2BGR))
+
+
+def placed(pixels: Floats, scale: Floats) -> Array:
+    """Frame pixels as OpenCV's fixed-point picture coordinates."""
+    exact = ((pixels + 0.5) * scale - 0.5) * 2**SUBPIXEL_BITS
+    return np.asarray(np.rint(np.clip(np.nan_to_num(exact), -_FARTHEST, _FARTHEST)), np.int32)
+
+
+def write_lines(caption: Array, text: str, first_line: int, max_lines: int, colour: Colour) -> None:
+    """Wrap text to the caption's width, in smaller letters if it would not fit otherwise."""
+    text = unicodedata.normalize("NFKD", text.translate(_SPELLINGS))
+    text = text.encode("ascii", "ignore").decode()  # all that OpenCV 4 can draw
+    room = caption.shape[1] - 2 * MARGIN
+    for scale, pitch in _FONT_STEPS:
+        fitting = int(max_lines / pitch)
+        letters = math.ceil(len(text) * room / max(1, text_width(text, scale))) or 1
+        lines = textwrap.wrap(text, letters)
+        while any(text_width(line, scale) > room for line in lines):
+            letters -= 1
+            lines = textwrap.wrap(text, letters)
+        if len(lines) <= fitting:
+            break
+    else:
+        lines[fitting - 1 :] = [lines[fitting - 1][:-3] + "..."]
+    for number, line in enumerate(lines, 1):
+        put_line(caption, line, MARGIN, first_line + number * pitch, scale, colour)
+
+
+def put_line(
+    caption: Array, text: str, left: int, lines_down: float, scale: float, colour: Colour
+) -> None:
+    origin = (left, round(lines_down * LINE_HEIGHT))
+    cv2.putText(caption, text, origin, _FONT, scale, colour, 1, cv2.LINE_AA)
+
+
+def text_width(text: str, scale: float) -> int:
+    return int(cv2.getTextSize(text, _FONT, scale, 1)[0][0])
