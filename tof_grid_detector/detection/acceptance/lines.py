@@ -50,7 +50,7 @@ _SURE_SWAP = 0.18  # beside glare, which can weaken a swapped edge, more than th
 _MARKER_DEPTH = 0.95  # squares; an edge that a marker breaks is back by here
 _MIN_EDGE = 0.25  # of the board's, in the light at that place; a fainter line is hidden
 _MIN_OUTER_EDGE = 0.3  # of the same line's inner edge; the shortest outer squares keep half
-_DARKENING_SLACK = 0.1  # for the light's fall-off over half a square
+_FALL_OFF = 0.1  # of an edge: what the light may lose over half a square
 # Glare, in shares of white minus black: it lifts the black outer square far, or a little beside a
 # spot that is brighter than white.
 _FAR_LIFT, _LITTLE_LIFT, _SPOT = 0.35, 0.15, 0.5
@@ -173,9 +173,10 @@ def _judge_line(white: Floats, black: Floats, typical: Typical, line: Floats) ->
     swap, faintest, lightest, echo, echoes = -np.inf, np.inf, -np.inf, 0.0, 0
     for k in range(stop, last + 1):
         j = min(k + 1, last)
-        # A bright room's rim, if a little askew, also reverses the edge; but it darkens nothing.
-        darkening = white[peak] - (white[k] + white[j]) / 2 + _DARKENING_SLACK * outer
-        swap = max(swap, min(-(edge[k] + edge[j]) / 2, np.inf if line[LIT] else darkening))
+        # The sheet's rim, if a little askew, also reverses the edge; but it changes one side only.
+        darkening = white[peak] - (white[k] + white[j]) / 2
+        both = min(darkening, (black[k] + black[j]) / 2 - black[peak]) + _FALL_OFF * outer
+        swap = max(swap, min(-(edge[k] + edge[j]) / 2, np.inf if line[LIT] else both))
         faintest, lightest = min(faintest, edge[k]), max(lightest, black[k])
         if stop + blur <= k < stop + _HALF_SQUARE:
             echo, echoes = echo + edge[k], echoes + 1
@@ -190,7 +191,7 @@ def _judge_line(white: Floats, black: Floats, typical: Typical, line: Floats) ->
         before, past = max(stop - 1 - blur, _INNER), min(stop + blur - 1, last)
         line[FINDING] = Finding.ENDS.value
         line[SURROUND] = 1 + (white[past] - white[before]) / outer
-        line[RIDGE] = (lightest - black[last]) / outer
+        line[RIDGE] = (lightest - max(black[last], black[peak])) / outer
 
 
 @kernel

@@ -53,6 +53,6 @@ def _rim_asymmetry(sides: list[Side], corners: Corners) -> float:
     lowest = [
         quantile(np.where(line > 0, line, 0), _MOST_OF_A_LINE)
         for line, side in zip(lines, sides, strict=True)
-        if side.length > FULL_LENGTH
+        if side.length > FULL_LENGTH and side.straight
     ]
     return max(lowest, default=0.0) - _UNEVEN_NOISE * median(corners.asymmetries)

@@ -44,11 +44,14 @@ def measure_relief(
         return Relief()
     contrast, positions = lattice.typical.contrast, lattice.model.positions
     middles = Box(box.left, box.top, box.cols - 1, box.rows - 1).nodes() + 0.5
-    surface, offset_m = _fit_surface(distance_m, middles, positions(middles), contrast, radial)
+    surface, offset_m, bias = _fit_surface(
+        distance_m, middles, positions(middles), contrast, radial
+    )
     steps = []
     for n, side in enumerate(sides):
         places = _places(box.side(n), OUTWARDS[n], side.lines, side.length, contrast)
-        steps.append(_step(distance_m, places, positions(places), surface, radial))
+        tint = bias * min(max(1 - side.surround, 0.0), 1.0)
+        steps.append(_step(distance_m, places, positions(places), surface, radial, tint))
     white = middles[(middles.sum(axis=1) % 2 == 1) == (contrast > 0)]
     places = (white + _QUARTERS[:, None]).reshape(-1, 2)
     spread_m = _spread(distance_m, places, positions(places), surface, radial)
@@ -71,8 +74,9 @@ def _on_surface(surface: Floats, u: float, v: float, radial: bool) -> float:
 @kernel
 def _fit_surface(
     distance_m: Floats, middles: Floats, points: Floats, contrast: float, radial: bool
-) -> tuple[Floats, float]:
-    """The surface through the white squares' middles, and the black ones' offset from it."""
+) -> tuple[Floats, float, float]:
+    """The surface through the white squares' middles; the black ones' offset from it, beyond
+    noise; and the share of the distance by which they read nearer."""
     terms, system, count = np.empty((5, len(middles))), np.empty((5, 4)), 0
     black = np.full(len(middles), np.nan)
     for i in range(len(middles)):
@@ -89,8 +93,9 @@ def _fit_surface(
         system[4, 0] = np.nan
     for i in range(len(middles)):
         black[i] -= _on_surface(system[4], middles[i, 0], middles[i, 1], radial)
-    offset = abs(_centre(black)) - median(black)
-    return system[4], offset if offset > 0 else 0.0
+    centre = _centre(black)
+    offset, bias = abs(centre) - median(black), -centre / _on_surface(system[4], 0.0, 0.0, radial)
+    return system[4], offset if offset > 0 else 0.0, 0.0 if np.isnan(bias) else bias
 
 
 @kernel
@@ -139,8 +144,10 @@ def _places(
 
 @kernel
 def _step(
-    distance_m: Floats, places: Floats, points: Floats, surface: Floats, radial: bool
+    distance_m: Floats, places: Floats, points: Floats, surface: Floats, radial: bool, tint: float
 ) -> float:
+    """`tint` is what the surround's grey alone could give. Black ink need not be all that is dark,
+    so it only ever explains a step away."""
     nearer = np.empty((3, len(places) // 3))
     for i in range(len(places)):
         board = _on_surface(surface, places[i, 0], places[i, 1], radial)
@@ -148,12 +155,12 @@ def _step(
     if np.isnan(nearer[1]).sum() > _MAX_HOLES * nearer.shape[1]:
         return np.nan
     own, near, far = _centre(nearer[0]), _centre(nearer[1]), _centre(nearer[2])
-    # A cover is a step. The floor that a board stands on comes nearer from nothing.
-    # Short outer squares may read farther than they are, from the black beside them.
-    step = (
-        near - own
-        if near < own
-        else max(near - _EXTRAPOLATION * max(far - near, 0.0) - max(own, 0.0), 0.0)
-    )
+    if near < own:
+        step = min(near - own - min(tint, 0.0), 0.0)
+    else:
+        # A cover is a step. The floor that a board stands on comes nearer from nothing.
+        at_edge = near - _EXTRAPOLATION * max(far - near, 0.0)
+        # Short outer squares may read farther than they are, from the black beside them.
+        step = max(at_edge - max(own, 0.0) - max(tint, 0.0), 0.0)
     noise = _ERROR_PER_DEVIATION * median(nearer.reshape(-1)) / np.sqrt(nearer.shape[1])
     return float(step / (MIN_STEP + _NOISE_FACTOR * noise))

@@ -22,7 +22,7 @@ AT, DU, DV, DUU, DUV, DVV, EXTENT = range(7)
 # them sensible while few corners are known.
 _PRIOR_SPREAD = np.array([10, 10, 10, 10, 10, 10, 0.1, 0.1, 0.2, 0.05, 0.005, 0.005])
 # The stronger the lens, the more it may depart from that model, and the more its centre matters.
-_SPREAD_PER_STRENGTH = np.array([0, 0, 0, 0, 0, 0, 0.1, 0.1, 0.5, 0.2, 0.02, 0.02])
+_SPREAD_PER_STRENGTH = np.array([0, 0, 0, 0, 0, 0, 0.1, 0.1, 0.5, 0.2, 0.1, 0.1])
 _NOTHING = np.zeros(len(_PRIOR_SPREAD))
 _ASSUMED_ERROR_PX = 0.1  # of a corner in a noisy image; sets the weight of those spreads
 _MAX_STEPS = 8  # a fit from nothing settles in about four, and a fisheye's in twice that
