@@ -17,7 +17,7 @@ from driver_messages import camera_info, cloud, image
 import tof_grid_detector
 from tof_grid_detector.bags.writer import BagWriter
 from tof_grid_detector.cli.main import main
-from tof_grid_detector.cli.threads import in_order
+from tof_grid_detector.cli.shared.threads import in_order
 from tof_grid_detector.detection import Board, Detection
 from tof_grid_detector.ranging.correction import RangeCorrection
 from tof_grid_detector.simulation import driver_words, sample, sr4000

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tof_grid_detector.cli.json_lines import json_line
 from tof_grid_detector.cli.main import COMMANDS
+from tof_grid_detector.cli.shared.json_lines import json_line
 from tof_grid_detector.common import limits
 from tof_grid_detector.detection import Board, Detection, Status
 from tof_grid_detector.detection.board import MAX_CORNERS, MIN_CORNERS

@@ -13,8 +13,8 @@ import re
 from pathlib import Path
 
 from tof_grid_detector import detection
-from tof_grid_detector.cli.json_lines import json_line
 from tof_grid_detector.cli.main import COMMANDS
+from tof_grid_detector.cli.shared.json_lines import json_line
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
 from tof_grid_detector.simulation import sample

@@ -24,11 +24,11 @@ from ..calibration.views import View, view_of
 from ..common.board_text import SEVERAL_BOARDS
 from ..frames.name_words import frame_number_ns
 from ..recording.keeping import SAME_MOMENT_NS
-from .calibrate_cameras import NamedCamera, group_cameras
-from .input_flags import Source, add_input_arguments, check_not_input, open_sources
-from .parallel_detection import Result, detections, progress_bar
-from .summary import Summary
-from .terminal import Reporter, printable
+from .shared.calibrate_cameras import NamedCamera, group_cameras
+from .shared.input_flags import Source, add_input_arguments, check_not_input, open_sources
+from .shared.parallel_detection import Result, detections, progress_bar
+from .shared.summary import Summary
+from .shared.terminal import Reporter, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

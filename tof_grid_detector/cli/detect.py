@@ -15,12 +15,12 @@ from ..detection import Detection
 from ..frames.files.image_files import IMAGE_SUFFIXES
 from ..frames.frame import Frame
 from ..recording.recorder import KEEP_CHOICES, Recorder
-from .input_flags import Source, add_input_arguments, check_not_input, open_sources
-from .json_lines import json_line
-from .parallel_detection import Result, detections, progress_bar
-from .pictures import with_pictures
-from .summary import Summary
-from .terminal import Reporter, printable, say
+from .shared.input_flags import Source, add_input_arguments, check_not_input, open_sources
+from .shared.json_lines import json_line
+from .shared.parallel_detection import Result, detections, progress_bar
+from .shared.pictures import with_pictures
+from .shared.summary import Summary
+from .shared.terminal import Reporter, printable, say
 
 _DATA_SUFFIXES = IMAGE_SUFFIXES | {".bag", ".mcap", ".db3", ".zstd", ".dat", ".yaml", ".yml"}
 

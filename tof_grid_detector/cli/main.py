@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from .terminal import say
+from .shared.terminal import say
 
 # Each is a module with add_arguments(parser) and run(args), imported only when it is chosen.
 COMMANDS = {

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..common.size_votes import Size, agreed_size, size_text
-from ..detection import Board
-from ..detection.board import MAX_CORNERS
-from ..frames.frame import WrongSizeError
-from ..frames.input_options import CameraInput, Loader
-from ..pipeline import Pipeline
+from ...common.size_votes import Size, agreed_size, size_text
+from ...detection import Board
+from ...detection.board import MAX_CORNERS
+from ...frames.frame import WrongSizeError
+from ...frames.input_options import CameraInput, Loader
+from ...pipeline import Pipeline
 from .terminal import say
 from .threads import in_order
 

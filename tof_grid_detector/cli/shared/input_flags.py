@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..common.board_text import parse_board_size, parse_square
-from ..common.option_error import as_flag
-from ..detection import Board, Settings
-from ..detection.option import Option, options_of
-from ..frames.input_options import CameraInput, InputOptions
-from ..frames.opening import open_inputs
-from ..frames.sensors import PROFILES, SensorOverrides
-from ..pipeline import SETTING_OPTIONS, Pipeline
+from ...common.board_text import parse_board_size, parse_square
+from ...common.option_error import as_flag
+from ...detection import Board, Settings
+from ...detection.option import Option, options_of
+from ...frames.input_options import CameraInput, InputOptions
+from ...frames.opening import open_inputs
+from ...frames.sensors import PROFILES, SensorOverrides
+from ...pipeline import SETTING_OPTIONS, Pipeline
 from .board_size import size_shown
 
 T = TypeVar("T")

@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 
-from ..common.board_text import SEVERAL_BOARDS
-from ..common.size_votes import Size, agreed_size, size_text
-from ..detection import Board, Detection, Status
+from ...common.board_text import SEVERAL_BOARDS
+from ...common.size_votes import Size, agreed_size, size_text
+from ...detection import Board, Detection, Status
 
 _MAX_REASONS = 50  # kept for each status; reasons may hold numbers, so there is no end to them
 _SHOWN_REASONS = 3  # for each status, so that the summary fits a screen

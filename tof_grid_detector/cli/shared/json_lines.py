@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..detection import Board, Detection
-from ..frames.frame import Frame
+from ...detection import Board, Detection
+from ...frames.frame import Frame
 
 JSON_VERSION = 1
 

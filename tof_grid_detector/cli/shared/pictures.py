@@ -8,12 +8,12 @@ from pathlib import Path
 
 import cv2
 
-from ..detection import Detection
-from ..detection.kernels.arrays import Array
-from ..detection.kernels.watching import observations
-from ..drawing.overlay import draw_overlay
-from ..drawing.stages.sheet import draw_stages
-from ..frames.frame import Frame
+from ...detection import Detection
+from ...detection.kernels.arrays import Array
+from ...detection.kernels.watching import observations
+from ...drawing.overlay import draw_overlay
+from ...drawing.stages.sheet import draw_stages
+from ...frames.frame import Frame
 from .input_flags import Source, check_not_input
 from .parallel_detection import Result
 from .threads import in_order

@@ -9,11 +9,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..detection import Detection
-from ..frames.frame import Frame, WrongSizeError
-from ..frames.input_options import Loader
-from ..pipeline import Pipeline
-from ..ranging.distance_check import DistanceCheck
+from ...detection import Detection
+from ...frames.frame import Frame, WrongSizeError
+from ...frames.input_options import Loader
+from ...pipeline import Pipeline
+from ...ranging.distance_check import DistanceCheck
 from .input_flags import Source
 from .terminal import Reporter
 from .threads import in_order

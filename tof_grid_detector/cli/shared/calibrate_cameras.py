@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
-from ..frames.frame import Frame
+from ...frames.frame import Frame
 from .input_flags import Source
 
 _MAX_NAME = 100  # well within a file name's 255 bytes
