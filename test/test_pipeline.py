@@ -11,7 +11,7 @@ from tof_grid_detector.detection import Board, Camera, Settings
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.frames.messages.decoding import decode_frame
 from tof_grid_detector.frames.sensors import sensor_profile
-from tof_grid_detector.pipeline import Pipeline, WrongSizeError
+from tof_grid_detector.pipeline import Pipeline, UnsuitedFileError
 from tof_grid_detector.simulation import driver_words, sample
 
 BOARD = Board(7, 4, 0.06)
@@ -104,12 +104,12 @@ def test_one_pipeline_follows_the_frames_camera_and_distance_kind(shot):
 def test_a_calibration_for_another_size_is_refused_by_name(shot, tmp_path, size, complaint):
     (tmp_path / "vga.yaml").write_text(f"{size}K: [500, 0, 320, 0, 500, 240, 0, 0, 1]\nD: []")
     pipeline = Pipeline.from_files(BOARD, camera_file=tmp_path / "vga.yaml")
-    with pytest.raises(WrongSizeError, match=rf"vga\.yaml .*{complaint}.*176x144"):
+    with pytest.raises(UnsuitedFileError, match=rf"vga\.yaml .*{complaint}.*176x144"):
         pipeline.process(Frame(amplitude=shot.amplitude))
 
 
 def test_a_background_of_another_size_is_refused(shot, tmp_path):
     cv2.imwrite(str(tmp_path / "empty.png"), shot.amplitude[:100])
     pipeline = Pipeline.from_files(BOARD, background_file=tmp_path / "empty.png")
-    with pytest.raises(WrongSizeError, match="176x100, but the frames are 176x144"):
+    with pytest.raises(UnsuitedFileError, match="176x100, but the frames are 176x144"):
         pipeline.process(Frame(amplitude=shot.amplitude))

@@ -8,9 +8,9 @@ from .detection.kernels.arrays import Array
 from .detection.option import options_of
 from .frames.files.camera_file import load_camera
 from .frames.files.image_files import read_image
-from .frames.frame import Frame, WrongSizeError
+from .frames.frame import Frame, UnsuitedFileError
 from .frames.messages.camera_info import size_mismatch
-from .ranging.correction import RangeCorrection
+from .ranging.correction import RangeCorrection, corrected
 
 # distance_kind is left to the sensor's profile, which hands it on with each frame.
 SETTING_OPTIONS = [option for option in options_of(Settings) if option.name != "distance_kind"]
@@ -59,16 +59,16 @@ class Pipeline:
         height, width = frame.amplitude.shape
         if self.camera is not None:
             if mismatch := size_mismatch(self.camera, (height, width)):
-                raise WrongSizeError(
+                raise UnsuitedFileError(
                     f"the camera file {self.camera_name} {mismatch}; give a calibration of this "
                     "size, or none"
                 )
             frame = replace(frame, camera=self.camera)
         if self.background is not None and self.background.shape != (height, width):
-            raise WrongSizeError(
+            raise UnsuitedFileError(
                 f"the background image is {self.background.shape[1]}x{self.background.shape[0]}, "
                 f"but the frames are {width}x{height}; take it with the same camera"
             )
         if not self.correction:
             return frame
-        return replace(self.correction.apply(frame), uncorrected=frame)
+        return replace(corrected(frame, self.correction), uncorrected=frame)

@@ -10,7 +10,7 @@ from tof_grid_detector.calibration.report.exports import calibration_files
 from tof_grid_detector.calibration.rig.rig_file import load_rig
 from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.frames.frame import Frame
-from tof_grid_detector.ranging.correction import RangeCorrection
+from tof_grid_detector.ranging.correction import RangeCorrection, corrected
 
 STORED = Path(__file__).parents[1] / "fixtures" / "calibration_v1"
 
@@ -39,8 +39,8 @@ def test_range_correction_yaml(amplitude, error_m, kind):
         distance_m=np.full((144, 176), 1.593079 * per_metre),
         distance_kind=kind,
     )
-    corrected = correction.apply(frame).distance_m[0, 0]
-    assert corrected == pytest.approx((1.593079 - error_m) * per_metre, abs=1e-6)
+    result = corrected(frame, correction).distance_m[0, 0]
+    assert result == pytest.approx((1.593079 - error_m) * per_metre, abs=1e-6)
 
 
 def fields(value, path=""):

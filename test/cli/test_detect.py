@@ -19,7 +19,7 @@ from tof_grid_detector.bags.writer import BagWriter
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.cli.shared.threads import in_order
 from tof_grid_detector.detection import Board, Detection
-from tof_grid_detector.ranging.correction import RangeCorrection
+from tof_grid_detector.ranging.correction import RangeCorrection, correction_yaml
 from tof_grid_detector.simulation import driver_words, sample, sr4000
 
 BOARD = ["--board", "7x4", "--square", "0.06"]
@@ -185,7 +185,7 @@ def test_a_recording_holds_distances_as_they_were_before_correction(inputs, sour
         white_amplitude=2,
         black_amplitude=1,
     )
-    Path("range.yaml").write_text(correction.to_yaml())
+    Path("range.yaml").write_text(correction_yaml(correction))
     correcting = ["--range-correction", "range.yaml"]
     first = lines_of(source, *BOARD, "--camera", "lens.yaml", *correcting, "--record", "kept")
     assert lines_of("kept", *correcting)[0]["plane"] == first[0]["plane"]

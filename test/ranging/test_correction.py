@@ -5,9 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
+from tof_grid_detector import ranging
 from tof_grid_detector.detection import Camera
 from tof_grid_detector.frames.frame import Frame
-from tof_grid_detector.ranging.correction import RangeCorrection
+from tof_grid_detector.frames.messages.decoding import with_distance
+from tof_grid_detector.frames.sensors import SensorOverrides, sensor_profile
+from tof_grid_detector.ranging.correction import RangeCorrection, corrected, correction_yaml
 
 CAMERA = Camera([[4, 0, 0], [0, 4, 0], [0, 0, 1]], size=(4, 3))
 RAYS = CAMERA.rays(np.mgrid[:3, :4][::-1].reshape(2, -1).T).reshape(3, 4, 3)
@@ -32,8 +35,8 @@ def frame(range_m=1.75, amplitude=25700, dtype=np.uint16):
 @pytest.mark.parametrize(("measured", "true"), [(1.75, 1.725), (0.5, 0.49), (4, 3.97)])
 def test_offset_and_wiggle_within_and_beyond_the_samples(measured, true):
     raw = frame(measured)
-    corrected = CORRECTION.apply(raw).distance_m
-    assert corrected.dtype == np.float32 and corrected == pytest.approx(true)
+    result = corrected(raw, CORRECTION).distance_m
+    assert result.dtype == np.float32 and result == pytest.approx(true)
     assert (raw.distance_m == measured).all()
 
 
@@ -42,51 +45,51 @@ def test_offset_and_wiggle_within_and_beyond_the_samples(measured, true):
     [(65535, "u2", 0), (5140, "u2", 4 / 9), (20, "u1", 4 / 9), (2570, "f4", 1), (0, "u2", 1)],
 )
 def test_dark_pixels_get_up_to_the_whole_dark_term(amplitude, dtype, share):
-    corrected = CORRECTION.apply(frame(1.75, amplitude, dtype))
-    assert corrected.distance_m == pytest.approx(1.725 - 0.008 * share)
+    result = corrected(frame(1.75, amplitude, dtype), CORRECTION)
+    assert result.distance_m == pytest.approx(1.725 - 0.008 * share)
 
 
 def test_z_is_corrected_along_its_ray():
     z = replace(frame(), distance_m=1.75 / LENGTHS, distance_kind="z")
-    assert CORRECTION.apply(z).distance_m == pytest.approx(1.725 / LENGTHS)
+    assert corrected(z, CORRECTION).distance_m == pytest.approx(1.725 / LENGTHS)
 
 
 def test_a_cloud_is_corrected_along_its_own_rays():
     directions = (RAYS / LENGTHS[..., None])[::-1]
     cloud = replace(frame(), distance_m=None, points_m=1.75 * directions)
-    assert CORRECTION.apply(cloud).points_m == pytest.approx(1.725 * directions)
+    assert corrected(cloud, CORRECTION).points_m == pytest.approx(1.725 * directions)
 
 
 @pytest.mark.filterwarnings("error")
 @given(arrays(np.float32, (3, 4)), arrays(np.float32, (3, 4)))
 def test_no_pixel_becomes_negative_and_none_becomes_valid(amplitude, distance):
-    corrected = CORRECTION.apply(Frame(amplitude=amplitude, distance_m=distance)).distance_m
-    assert not (corrected <= 0).any()
-    assert np.isnan(corrected[~(distance > 0)]).all()
-    assert np.isfinite(corrected[(distance > 0.1) & (distance < 100)]).all()
+    result = corrected(Frame(amplitude=amplitude, distance_m=distance), CORRECTION).distance_m
+    assert not (result <= 0).any()
+    assert np.isnan(result[~(distance > 0)]).all()
+    assert np.isfinite(result[(distance > 0.1) & (distance < 100)]).all()
 
 
 def test_amplitude_alone_passes_through():
     alone = Frame(amplitude=np.zeros((9, 9)))
-    assert CORRECTION.apply(alone) is alone
+    assert corrected(alone, CORRECTION) is alone
 
 
 def test_another_image_size_is_refused():
     with pytest.raises(ValueError, match="is for 4x3 images, not 3x4"):
-        CORRECTION.apply(Frame(amplitude=np.ones((4, 3)), distance_m=np.ones((4, 3))))
+        corrected(Frame(amplitude=np.ones((4, 3)), distance_m=np.ones((4, 3))), CORRECTION)
 
 
 def test_round_trip(tmp_path):
-    (tmp_path / "range.yaml").write_text(CORRECTION.to_yaml())
+    (tmp_path / "range.yaml").write_text(correction_yaml(CORRECTION))
     loaded, z = RangeCorrection.load(tmp_path / "range.yaml"), frame(1.3, 4000)
     z = replace(z, distance_kind="z")
-    assert (loaded.apply(z).distance_m == CORRECTION.apply(z).distance_m).all()
+    assert (corrected(z, loaded).distance_m == corrected(z, CORRECTION).distance_m).all()
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version: 1", "version: 2", "upgrade"),
+        ("version: 2", "version: 3", "upgrade"),
         ("format:", "formal:", "is not a range correction file"),
         ("dark_m:", "#", "lacks the field 'dark_m'"),
         ("[1.0, 2.0]", "[2.0, 1.0]", "rising"),
@@ -98,6 +101,77 @@ def test_round_trip(tmp_path):
     ],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, old, new, message):
-    (tmp_path / "range.yaml").write_text(CORRECTION.to_yaml().replace(old, new))
+    (tmp_path / "range.yaml").write_text(correction_yaml(CORRECTION).replace(old, new))
     with pytest.raises(ValueError, match=rf"range\.yaml .*{message}"):
         RangeCorrection.load(tmp_path / "range.yaml")
+
+
+def test_arrays_need_no_frame(tmp_path):
+    (tmp_path / "range_correction.yaml").write_text(correction_yaml(CORRECTION))
+    correction, raw = ranging.RangeCorrection.load(tmp_path), frame()
+    assert correction.apply(raw.distance_m, raw.amplitude) == pytest.approx(1.725)
+    assert correction.apply(1.75 / LENGTHS, raw.amplitude, "z") == pytest.approx(1.725 / LENGTHS)
+    unit = RAYS / LENGTHS[..., None]
+    assert correction.apply_to_points(1.75 * unit, raw.amplitude) == pytest.approx(1.725 * unit)
+
+
+@pytest.mark.parametrize(
+    ("distance", "kind", "message"),
+    [
+        (np.ones((3, 4), np.uint16), "radial", "floats in metres, not uint16"),
+        (np.ones((3, 4, 3)), "radial", r"the shape \(3, 4\)"),
+        (np.ones((3, 4)), "depth", "radial or z"),
+    ],
+)
+def test_arrays_that_are_no_distance_image_are_refused(distance, kind, message):
+    with pytest.raises(ValueError, match=message):
+        CORRECTION.apply(distance, np.ones((3, 4)), kind)
+
+
+def test_a_folder_without_a_correction_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"holds no range_correction\.yaml"):
+        RangeCorrection.load(tmp_path)
+
+
+def test_the_term_over_the_image_is_bilinear_between_its_corner_pixels(tmp_path):
+    tilted = replace(CORRECTION, over_image_m=np.array([[0, 0.003], [0.002, 0.005]]))
+    (tmp_path / "range.yaml").write_text(correction_yaml(tilted))
+    y, x = np.mgrid[:3, :4]
+    result = corrected(frame(), RangeCorrection.load(tmp_path / "range.yaml"))
+    assert result.distance_m == pytest.approx(1.725 - 0.001 * (x + y))
+
+
+def decoded(sensor="sr4000", dtype=np.uint16, **overrides):
+    profile = sensor_profile(sensor, SensorOverrides(**overrides))
+    return with_distance(
+        frame(), np.full((3, 4), 100 if dtype == np.uint8 else 2000, dtype), profile
+    )
+
+
+@pytest.fixture
+def made_at_30_mhz(tmp_path):
+    made = replace(CORRECTION, holds_for=decoded().distance_setup)
+    (tmp_path / "range.yaml").write_text(correction_yaml(made))
+    return RangeCorrection.load(tmp_path / "range.yaml")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"modulation_mhz": 15}, "5 m, not 10 m, so at another modulation frequency"),
+        ({"modulation_mhz": 29, "dtype": np.uint8}, "another modulation frequency"),
+        ({"distance_scale": 0.001}, "a distance scale of 7.6"),
+        ({"distance_offset_m": -0.02}, "a distance offset of 0 m, not -0.02 m"),
+    ],
+)
+def test_another_set_up_is_refused(made_at_30_mhz, settings, message):
+    with pytest.raises(ValueError, match=message):
+        corrected(decoded(**settings), made_at_30_mhz)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"modulation_mhz": 30}, {"dtype": np.uint8}, {"sensor": "generic"}]
+)
+def test_the_same_camera_by_another_way_is_corrected(made_at_30_mhz, settings):
+    raw = decoded(**settings)
+    assert (corrected(raw, made_at_30_mhz).distance_m < raw.distance_m - 0.005).all()

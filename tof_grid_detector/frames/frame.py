@@ -10,6 +10,7 @@ from ..common.message_types import SourceMessage
 from ..detection import Camera
 from ..detection.checks import MAX_SIDE_PX
 from ..detection.kernels.arrays import Array, Floats
+from .distance_setup import DistanceSetup
 
 # The ninths of an image, row by row, as advice names them.
 REGIONS = (
@@ -19,8 +20,8 @@ REGIONS = (
 )
 
 
-class WrongSizeError(ValueError):
-    """A file of the user's suits images of another size, so no frame of this size can work."""
+class UnsuitedFileError(ValueError):
+    """A file of the user's suits another image size or set-up, so no frame like this can work."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +31,7 @@ class Frame:
     amplitude: Array
     distance_m: Floats | None = None
     distance_kind: str = "radial"
+    distance_setup: DistanceSetup | None = None  # of a distance image; a cloud needs none
     points_m: Floats | None = None  # (height, width, 3), from an organised cloud
     camera: Camera | None = None
     stamp_ns: int = 0

@@ -10,6 +10,7 @@ import numpy as np
 from ..detection.kernels.arrays import Array, Floats
 from ..detection.option import check_fields, option_field
 from ..detection.settings import DISTANCE_KIND_HELP, DISTANCE_KINDS
+from .distance_setup import DistanceSetup
 
 SAME_EXPOSURE_S = 0.008  # under half a frame at 60 Hz, so stamps this near are of one frame
 RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
@@ -90,6 +91,10 @@ class SensorProfile:
             valid &= raw != _MAX_BYTE  # what a saturated 16-bit word becomes in 8 bits
         metres[~valid] = np.nan
         return metres
+
+    def setup(self, raw: Array) -> DistanceSetup:
+        scale, offset_m = self._scale(raw), self.distance_offset_m
+        return DistanceSetup(self.name, raw.dtype.name, scale, offset_m, self.full_range_m)
 
     def _scale(self, raw: Array) -> float:
         if self.distance_scale is not None:

@@ -1,19 +1,23 @@
 """A camera's measured range error: its file, and taking it out of frames."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.text_files import YamlFormat
 from ..detection import Camera
 from ..detection.kernels.arrays import Array, Floats
-from ..frames.frame import Frame, WrongSizeError
+from ..detection.settings import DISTANCE_KINDS
+from ..frames.distance_setup import DistanceSetup
+from ..frames.frame import Frame, UnsuitedFileError
 
-_FORMAT = YamlFormat("range_correction", 1)
+_FORMAT = YamlFormat("range_correction", 2)
+_DECIMALS = 6  # micrometres
 
 
 def amplitude_counts(amplitude: Array) -> Floats:
@@ -31,11 +35,18 @@ def darkness(counts: Floats, white: float, black: float) -> Floats:
     return np.asarray((1 / bounded - 1 / white) / (1 / black - 1 / white))
 
 
+def grid_weights(places_px: Floats, side_px: int, nodes: int) -> Floats:
+    """The shares (n, nodes) of evenly spaced nodes, from the first pixel to the last."""
+    at = np.linspace(0, side_px - 1, nodes)
+    return np.column_stack([np.interp(places_px, at, unit) for unit in np.eye(nodes)])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RangeCorrection:
-    """measured - true = offset + wiggle(measured) + dark * darkness(amplitude), along the ray.
+    """Takes a camera's range error out of its distance images and clouds. Get one with `load`.
 
-    The wiggle is linear between its samples, and keeps its end values beyond them.
+    Along the ray, measured - true = offset + wiggle(measured) + over_image(pixel)
+    + dark * darkness(amplitude). The wiggle keeps its end values beyond its samples.
     """
 
     camera: Camera  # turns Z into range along the ray
@@ -45,12 +56,16 @@ class RangeCorrection:
     dark_m: float
     white_amplitude: float
     black_amplitude: float
+    over_image_m: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    holds_for: DistanceSetup | None = None
 
     def __post_init__(self) -> None:
         if self.measured_m.ndim != 1 or self.measured_m.shape != self.wiggle_m.shape:
             raise ValueError("measured_m and wiggle_m must be lists of the same length")
+        if self.over_image_m.ndim != 2 or not self.over_image_m.size:
+            raise ValueError("over_image_m must be a list of rows of numbers")
         numbers = [self.offset_m, self.dark_m, self.white_amplitude, *self.wiggle_m]
-        if not np.isfinite([*numbers, *self.measured_m]).all():
+        if not np.isfinite([*numbers, *self.measured_m, *self.over_image_m.ravel()]).all():
             raise ValueError("every number must be finite")
         if not len(self.measured_m) or (np.diff(self.measured_m) <= 0).any():
             raise ValueError("measured_m must be a rising list of distances")
@@ -59,81 +74,152 @@ class RangeCorrection:
 
     @classmethod
     def load(cls, path: str | Path) -> "RangeCorrection":
-        return _FORMAT.load(path, cls._from_fields)
-
-    @classmethod
-    def _from_fields(cls, fields: Mapping[str, Any]) -> "RangeCorrection":
-        lens = fields["camera"]
-        size = (lens["width"], lens["height"])
-        return cls(
-            camera=Camera(lens["K"], lens["D"], model=lens["distortion_model"], size=size),
-            offset_m=float(fields["offset_m"]),
-            measured_m=np.array(fields["measured_m"], float),
-            wiggle_m=np.array(fields["wiggle_m"], float),
-            dark_m=float(fields["dark_m"]),
-            white_amplitude=float(fields["white_amplitude"]),
-            black_amplitude=float(fields["black_amplitude"]),
-        )
-
-    def to_yaml(self) -> str:
-        width, height = self._size
-        return _FORMAT.dump(
-            "measured - true range = offset_m + wiggle_m(measured_m) + dark_m * darkness",
-            {
-                "offset_m": round(float(self.offset_m), 6),
-                "dark_m": round(float(self.dark_m), 6),
-                "white_amplitude": float(self.white_amplitude),
-                "black_amplitude": float(self.black_amplitude),
-                "measured_m": self.measured_m.round(6).tolist(),
-                "wiggle_m": self.wiggle_m.round(6).tolist(),
-                "camera": {
-                    "width": width,
-                    "height": height,
-                    "distortion_model": self.camera.model,
-                    "K": self.camera.K.ravel().tolist(),
-                    "D": self.camera.D.tolist(),
-                },
-            },
-        )
-
-    def error_m(self, range_m: Floats, counts: Floats) -> Floats:
-        """The error in measured radial ranges, given their pixels' `amplitude_counts`."""
-        dark = darkness(counts, self.white_amplitude, self.black_amplitude)
-        wiggle = np.interp(range_m, self.measured_m, self.wiggle_m)
-        return np.asarray(self.offset_m + wiggle + self.dark_m * dark)
-
-    def apply(self, frame: Frame) -> Frame:
-        """The frame with its distance image and cloud corrected; its source messages stay raw."""
-        distance, points = frame.distance_m, frame.points_m
-        if distance is None and points is None:
-            return frame
-        for image in (frame.amplitude, distance, points):
-            if image is not None and image.shape[1::-1] != self._size:
-                raise WrongSizeError(
-                    f"the range correction is for {self._size[0]}x{self._size[1]} images, not "
-                    f"{image.shape[1]}x{image.shape[0]}; use the one made for this camera and mode"
+        """From a range_correction.yaml, or from the calibration folder that holds one."""
+        if Path(path).is_dir():
+            folder, path = path, Path(path) / f"{_FORMAT.name}.yaml"
+            if not path.exists():
+                raise FileNotFoundError(
+                    f"{folder} holds no {path.name}; name the folder that `tof-grid calibrate` "
+                    "wrote from frames with distance, or in a rig that of one camera"
                 )
-        counts = amplitude_counts(frame.amplitude)
-        if distance is not None:
-            along_ray = distance * self._ray_lengths if frame.distance_kind == "z" else distance
-            distance = distance * self._scale(along_ray, counts)
-        if points is not None:
-            points = points * self._scale(np.linalg.norm(points, axis=-1), counts)[..., None]
-        return replace(frame, distance_m=distance, points_m=points)
+        return _FORMAT.load(path, _from_fields)
 
-    def _scale(self, range_m: Floats, counts: Floats) -> Floats:
+    def apply(self, distance_m: ArrayLike, amplitude: ArrayLike, kind: str = "radial") -> Floats:
+        """A distance image of `kind` "radial" or "z", corrected: float32, and NaN where invalid."""
+        if kind not in DISTANCE_KINDS:
+            raise ValueError(f"kind must be {' or '.join(DISTANCE_KINDS)}, not {kind!r}")
+        distance = self._checked(distance_m, "distance image", ())
+        with np.errstate(all="ignore"):
+            along_ray = distance * self._ray_lengths if kind == "z" else distance
+            return np.asarray(distance * self._scale(along_ray, amplitude))
+
+    def apply_to_points(self, points_m: ArrayLike, amplitude: ArrayLike) -> Floats:
+        """An organised cloud (height, width, 3), each point moved along its own ray."""
+        points = self._checked(points_m, "cloud", (3,))
+        with np.errstate(all="ignore"):
+            range_m = np.sqrt(np.einsum("ijk,ijk->ij", points, points))
+            return np.asarray(points * self._scale(range_m, amplitude)[..., None])
+
+    def _checked(self, values: ArrayLike, what: str, depth: tuple[int, ...]) -> Floats:
+        array = np.asarray(values)
+        if array.dtype.kind != "f":
+            raise ValueError(f"the {what} must be floats in metres, not {array.dtype}")
+        self._check_shape(array, what, depth)
+        with np.errstate(over="ignore"):
+            return array.astype(np.float32, copy=False)
+
+    def _check_shape(self, array: Array, what: str, depth: tuple[int, ...] = ()) -> None:
+        width, height = _size(self)
+        if array.ndim != 2 + len(depth) or array.shape[2:] != depth:
+            shape = (height, width, *depth)
+            raise ValueError(f"the {what} must have the shape {shape}, not {array.shape}")
+        if array.shape[:2] != (height, width):
+            raise UnsuitedFileError(
+                f"the range correction is for {width}x{height} images, not "
+                f"{array.shape[1]}x{array.shape[0]}; use the one made for this camera and mode"
+            )
+
+    def _scale(self, range_m: Floats, amplitude: ArrayLike) -> Floats:
         """True over measured range; NaN where either is not a distance."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scale = 1 - self.error_m(range_m, counts) / range_m
-            return np.where((range_m > 0) & (scale > 0), scale, np.nan).astype(np.float32)
+        amplitude = np.asarray(amplitude)
+        self._check_shape(amplitude, "amplitude image")
+        error = np.interp(range_m, self.measured_m, self.wiggle_m).astype(np.float32)
+        error += self._pixel_errors_m
+        if self.dark_m:
+            counts = amplitude_counts(amplitude)
+            error += self.dark_m * darkness(counts, self.white_amplitude, self.black_amplitude)
+        scale = 1 - error / range_m
+        scale[~((range_m > 0) & (range_m < np.inf) & (scale > 0))] = np.nan
+        return np.asarray(scale)
 
-    @property
-    def _size(self) -> tuple[int, int]:
-        assert self.camera.size is not None
-        return self.camera.size
+    @cached_property
+    def _pixel_errors_m(self) -> Floats:
+        down, across = (
+            grid_weights(np.arange(side, dtype=float), side, nodes)
+            for side, nodes in zip(_size(self)[::-1], self.over_image_m.shape, strict=True)
+        )
+        return np.asarray(self.offset_m + down @ self.over_image_m @ across.T, np.float32)
 
     @cached_property
     def _ray_lengths(self) -> Floats:
-        width, height = self._size
+        width, height = _size(self)
         pixels = np.mgrid[:height, :width][::-1].reshape(2, -1).T
-        return np.asarray(np.linalg.norm(self.camera.rays(pixels), axis=1).reshape(height, width))
+        lengths = np.linalg.norm(self.camera.rays(pixels), axis=1)
+        return np.asarray(lengths.reshape(height, width), np.float32)
+
+
+def corrected(frame: Frame, correction: RangeCorrection) -> Frame:
+    """The frame with its distance image and cloud corrected; its source messages stay raw."""
+    distance, points = frame.distance_m, frame.points_m
+    if distance is None and points is None:
+        return frame
+    then, now = correction.holds_for, frame.distance_setup
+    if then and now and (difference := then.difference(now)):
+        raise UnsuitedFileError(
+            f"the range correction was measured with {difference}; use the settings that it was "
+            "made with, or calibrate again with these"
+        )
+    if distance is not None:
+        distance = correction.apply(distance, frame.amplitude, frame.distance_kind)
+    if points is not None:
+        points = correction.apply_to_points(points, frame.amplitude)
+    return replace(frame, distance_m=distance, points_m=points)
+
+
+def correction_yaml(correction: RangeCorrection) -> str:
+    (width, height), camera = _size(correction), correction.camera
+    return _FORMAT.dump(
+        "measured - true range = offset_m + wiggle_m(measured_m) + over_image_m(pixel) "
+        "+ dark_m * darkness",
+        {
+            "offset_m": round(float(correction.offset_m), _DECIMALS),
+            "dark_m": round(float(correction.dark_m), _DECIMALS),
+            "white_amplitude": float(correction.white_amplitude),
+            "black_amplitude": float(correction.black_amplitude),
+            "measured_m": correction.measured_m.round(_DECIMALS).tolist(),
+            "wiggle_m": correction.wiggle_m.round(_DECIMALS).tolist(),
+            "over_image_m": correction.over_image_m.round(_DECIMALS).tolist(),
+            "holds_for": correction.holds_for and asdict(correction.holds_for),
+            "camera": {
+                "width": width,
+                "height": height,
+                "distortion_model": camera.model,
+                "K": camera.K.ravel().tolist(),
+                "D": camera.D.tolist(),
+            },
+        },
+    )
+
+
+def _from_fields(fields: Mapping[str, Any]) -> RangeCorrection:
+    if fields["version"] == 1:
+        fields = {**fields, "over_image_m": [[0]], "holds_for": None}
+    lens, setup = fields["camera"], fields["holds_for"]
+    size = (lens["width"], lens["height"])
+    return RangeCorrection(
+        camera=Camera(lens["K"], lens["D"], model=lens["distortion_model"], size=size),
+        offset_m=float(fields["offset_m"]),
+        measured_m=np.array(fields["measured_m"], float),
+        wiggle_m=np.array(fields["wiggle_m"], float),
+        dark_m=float(fields["dark_m"]),
+        white_amplitude=float(fields["white_amplitude"]),
+        black_amplitude=float(fields["black_amplitude"]),
+        over_image_m=np.array(fields["over_image_m"], float),
+        holds_for=None if setup is None else _setup(setup),
+    )
+
+
+def _setup(fields: Mapping[str, Any]) -> DistanceSetup:
+    full_range_m = fields["full_range_m"]
+    return DistanceSetup(
+        str(fields["sensor"]),
+        str(fields["encoding"]),
+        float(fields["metres_per_unit"]),
+        float(fields["distance_offset_m"]),
+        None if full_range_m is None else float(full_range_m),
+    )
+
+
+def _size(correction: RangeCorrection) -> tuple[int, int]:
+    assert correction.camera.size is not None
+    return correction.camera.size

@@ -45,6 +45,7 @@ def tof_images(
     words = np.rint(amplitude).astype(np.uint16)
 
     distance = range_m + sensor.range_error.at(range_m)
+    distance += sensor.range_error.over_image(image_size(sensor.camera))
     distance += sensor.range_noise_m * noise[2] / np.maximum(light, _FAINTEST_ECHO)
     distance -= sensor.full_range_m * np.floor(distance / sensor.full_range_m)
     if sensor.distance_kind == "z":

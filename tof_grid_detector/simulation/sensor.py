@@ -20,6 +20,13 @@ class RangeError:
     wiggle_m: float = 0.0
     period_m: float = 1.25  # a quarter of the full range, as four phase samples give
     black_m: float = 0.0
+    tilt_m: tuple[float, float] = (0.0, 0.0)  # at the middles of the right and bottom edges
+    bowl_m: float = 0.0  # at the image's corners
+
+    def over_image(self, size: tuple[int, int]) -> Floats:
+        """What each pixel adds; nothing at the middle of the image."""
+        x, y = np.meshgrid(*(np.linspace(-1, 1, side) for side in size))
+        return np.asarray(self.tilt_m[0] * x + self.tilt_m[1] * y + self.bowl_m * (x**2 + y**2) / 2)
 
     def at(self, range_m: Floats) -> Floats:
         """The error on white at a true range."""

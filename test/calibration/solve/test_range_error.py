@@ -6,6 +6,7 @@ import pytest
 from calibration_views import BOARD, calibrated, poses, rendered, rendered_views, shaken
 
 from tof_grid_detector.calibration.views import view_of
+from tof_grid_detector.ranging.correction import corrected
 from tof_grid_detector.simulation import RangeError, Sensor, sr4000
 
 PLANTED = RangeError(offset_m=0.02, wiggle_m=0.01, period_m=0.625, black_m=0.012)
@@ -29,7 +30,7 @@ def errors_on_new_views(sensor, correction):
         frame, detection = rendered(replace(sensor, range_noise_m=0), pose, seed)
         got, truth = (
             view_of(each, detection, BOARD, None).squares
-            for each in (correction.apply(frame), rendered(faultless, pose, seed)[0])
+            for each in (corrected(frame, correction), rendered(faultless, pose, seed)[0])
         )
         error = got.distance_m - truth.distance_m
         errors.append([error[got.white].mean(), error[~got.white].mean()])

@@ -9,6 +9,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from ...detection.kernels.arrays import Floats
+from ...ranging.correction import correction_yaml
 from ..calibrated import Calibration, CameraCalibration
 from ..rig.rig_file import RigMember, rig_yaml
 from ..solve.range_error import RangeFit
@@ -25,7 +26,7 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
         folder = f"{camera.name}/" if calibration.is_rig else ""
         files[folder + CAMERA] = _camera_yaml(camera)
         if camera.range_fit:
-            files[folder + RANGE_CORRECTION] = camera.range_fit.correction.to_yaml()
+            files[folder + RANGE_CORRECTION] = correction_yaml(camera.range_fit.correction)
     if calibration.is_rig:
         files[RIG] = rig_yaml(_rig_members(calibration))
     files[CORNERS] = _corners_vnl(calibration)

@@ -10,7 +10,7 @@ import numpy as np
 from ...common.size_votes import Size, agreed_size, size_text
 from ...detection import Board
 from ...detection.board import MAX_CORNERS
-from ...frames.frame import WrongSizeError
+from ...frames.frame import UnsuitedFileError
 from ...frames.input_options import CameraInput, Loader
 from ...pipeline import Pipeline
 from .terminal import say
@@ -31,7 +31,7 @@ def size_shown(found: CameraInput, pipeline: Pipeline, jobs: int) -> Size:
     results = list(in_order(partial(_size_in, pipeline), sample, jobs))
     errors = [result for result in results if isinstance(result, Exception)]
     if len(errors) == len(results):
-        if errors and (found.total == 1 or isinstance(errors[0], WrongSizeError)):
+        if errors and (found.total == 1 or isinstance(errors[0], UnsuitedFileError)):
             raise errors[0]
         cause = "".join(f" ({error})" for error in errors[:1])
         raise ValueError(f"{found.path} has no frame that can be read{cause}")

@@ -10,7 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ...detection import Detection
-from ...frames.frame import Frame, WrongSizeError
+from ...frames.frame import Frame, UnsuitedFileError
 from ...frames.input_options import Loader
 from ...pipeline import Pipeline
 from ...ranging.distance_check import DistanceCheck
@@ -53,7 +53,9 @@ def detections(
     with closing(in_order(partial(_attempt, source.pipeline), loaders, jobs)) as attempts:
         for attempt in attempts:
             if isinstance(attempt, Exception):
-                if source.input.total == 1 or (isinstance(attempt, WrongSizeError) and not count):
+                if source.input.total == 1 or (
+                    isinstance(attempt, UnsuitedFileError) and not count
+                ):
                     raise attempt
                 reporter(f"left out a frame: {attempt}")
                 continue

@@ -59,7 +59,12 @@ def with_distance(frame: Frame, raw: Array, profile: SensorProfile) -> Frame:
             f"the distance image is {raw.shape[1]}x{raw.shape[0]}, but the amplitude image is "
             f"{width}x{height}"
         )
-    return replace(frame, distance_m=profile.to_metres(raw), distance_kind=profile.distance_kind)
+    return replace(
+        frame,
+        distance_m=profile.to_metres(raw),
+        distance_kind=profile.distance_kind,
+        distance_setup=profile.setup(raw),
+    )
 
 
 @contextmanager

@@ -1,0 +1,41 @@
+"""How a frame's distance was decoded, which a range correction must have been measured under."""
+
+import math
+from dataclasses import dataclass
+
+_SAME_SHARE = 1e-3  # a setting that was typed rounded; neighbouring frequencies differ by 3%
+_SAME_OFFSET_M = 1e-6
+
+
+@dataclass(frozen=True)
+class DistanceSetup:
+    sensor: str
+    encoding: str  # NumPy's name for the type of the raw image
+    metres_per_unit: float
+    distance_offset_m: float
+    full_range_m: float | None
+
+    def difference(self, now: "DistanceSetup") -> str | None:
+        """What was otherwise here than it is `now`, as far as the two can be compared.
+
+        Another profile or encoding proves nothing: a camera's frames may have been exported.
+        """
+        if self.full_range_m and now.full_range_m and _differ(self.full_range_m, now.full_range_m):
+            return (
+                f"a full range of {self.full_range_m:.3g} m, not {now.full_range_m:.3g} m, so at "
+                "another modulation frequency"
+            )
+        if (self.sensor, self.encoding) != (now.sensor, now.encoding):
+            return None
+        if _differ(self.metres_per_unit, now.metres_per_unit):
+            return f"a distance scale of {self.metres_per_unit:g}, not {now.metres_per_unit:g}"
+        if abs(self.distance_offset_m - now.distance_offset_m) > _SAME_OFFSET_M:
+            return (
+                f"a distance offset of {self.distance_offset_m:g} m, not "
+                f"{now.distance_offset_m:g} m"
+            )
+        return None
+
+
+def _differ(one: float, other: float) -> bool:
+    return not math.isclose(one, other, rel_tol=_SAME_SHARE)
