@@ -19,6 +19,7 @@ from .shared.terminal import say
 
 # Each is a module with add_arguments(parser) and run(args), imported only when it is chosen.
 COMMANDS = {
+    "board": "write a chequerboard to print, as PDF or SVG",
     "detect": "find the board in every frame of bags, image folders or .dat files",
     "calibrate": "calibrate a camera or a rig from the same inputs",
     "repair": "make a recording that was cut off open in other tools again",

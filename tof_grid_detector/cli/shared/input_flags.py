@@ -2,10 +2,10 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ...common.board_text import parse_board_size, parse_square
 from ...common.option_error import as_flag
@@ -16,8 +16,7 @@ from ...frames.opening import open_inputs
 from ...frames.sensors import PROFILES, SensorOverrides
 from ...pipeline import SETTING_OPTIONS, Pipeline
 from .board_size import size_shown
-
-T = TypeVar("T")
+from .flag_types import checked
 
 _STAND_IN = Board(7, 5, 0.06)  # until the size is known; and its square, where none is needed
 _MAX_JOBS = 256  # each holds frames in memory, so a slip of the finger must not start thousands
@@ -50,14 +49,14 @@ def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool 
     board = parser.add_argument_group("board (a bag that we recorded knows its own)")
     board.add_argument(
         "--board",
-        type=_checked(parse_board_size),
+        type=checked(parse_board_size),
         metavar="COLSxROWS",
         help="inner corners along and across the board, such as 7x5 for 8 by 6 squares; by "
         "default the size that the input's frames agree on",
     )
     board.add_argument(
         "--square",
-        type=_checked(parse_square),
+        type=checked(parse_square),
         metavar="LENGTH",
         help="side of a square in metres, or with a unit: 0.06, 60mm, 6cm",
     )
@@ -74,7 +73,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool 
     )
     detection.add_argument(
         "--jobs",
-        type=_checked(_parse_jobs),
+        type=checked(_parse_jobs),
         nargs="?",
         const=0,
         default=0,
@@ -132,18 +131,6 @@ def add_flags(group: Any, options: Iterable[Option]) -> None:
             default=option.default,
             help=text.replace("%", "%%"),
         )
-
-
-def _checked(parse: Callable[[str], T]) -> Callable[[str], T]:
-    """argparse would replace a ValueError's advice by 'invalid value'."""
-
-    def convert(text: str) -> T:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
 
 
 def _parse_jobs(text: str) -> int:
