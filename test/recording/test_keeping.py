@@ -162,7 +162,7 @@ def test_each_kind_of_change_makes_a_new_view(recorder, change):
 def test_a_flip_of_the_corner_order_is_neither_movement_nor_a_new_view(tmp_path, board, turn):
     recorder = recording(tmp_path / "bag", board=board)
     poses = [held(board=board, roll_deg=turn * (number % 2)) for number in range(12)]
-    assert show(recorder, poses, board=board) == [2]
+    assert show(recorder, poses, board=board) == [3]
     recorder.stop()
 
 
@@ -199,12 +199,12 @@ def test_every_request_is_answered_with_a_reason(tmp_path):
 def test_capture_keeps_a_board_that_is_moving_or_not_new(recorder):
     show(recorder, [held()] * 5 + [held(91), held(94), None])
     assert recorder.capture().kept.stamp_ns == stamp(6)
-    assert stamps_in(recorder.path) == [stamp(2), stamp(6)]
+    assert stamps_in(recorder.path) == [stamp(3), stamp(6)]
 
 
 def test_an_undone_pose_is_passed_over_until_the_board_has_moved(recorder):
-    assert show(recorder, [held()] * 5) == [2]
-    assert recorder.undo().kept.stamp_ns == stamp(2)
+    assert show(recorder, [held()] * 5) == [3]
+    assert recorder.undo().kept.stamp_ns == stamp(3)
     assert show(recorder, [held()] * 10, first=5) == []
     assert "undone" in recorder.progress.state
     assert len(show(recorder, [held(130)] + [held()] * 5, first=15)) == 1
@@ -217,11 +217,11 @@ def test_an_undone_board_can_be_captured_again(recorder):
 
 
 def test_a_rig_keeps_a_view_that_is_new_only_to_the_other_camera(recorder):
-    assert show(recorder, [held()] * 20) == [2]
+    assert show(recorder, [held()] * 20) == [3]
     [kept] = recorder.keep_near(stamp(12) + 30_000_000)
     assert (kept.stamp_ns, kept.shared) == (stamp(12), True)
-    assert recorder.keep_near(stamp(12)) == recorder.keep_near(stamp(2) - 1000) == []
-    assert stamps_in(recorder.path) == [stamp(2), stamp(12)]
+    assert recorder.keep_near(stamp(12)) == recorder.keep_near(stamp(3) - 1000) == []
+    assert stamps_in(recorder.path) == [stamp(3), stamp(12)]
 
 
 def test_a_rig_request_waits_for_the_frame_that_is_nearest(recorder):
@@ -237,8 +237,8 @@ def test_a_rig_request_for_a_moment_without_a_board_keeps_nothing(recorder):
 
 def test_a_rig_undoes_only_the_same_moment(recorder):
     show(recorder, [held()] * 5)
-    assert not recorder.undo_near(stamp(4)).ok
-    assert recorder.undo_near(stamp(2) + 10_000_000).ok
+    assert not recorder.undo_near(stamp(1)).ok
+    assert recorder.undo_near(stamp(3) + 10_000_000).ok
     assert stamps_in(recorder.path) == []
 
 

@@ -15,18 +15,16 @@ from ..detection import Board
 from ..detection.board import turned_to_match
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
+from .stillness import Stillness, spacing_px
 
-_STILL_SQUARES_PER_S = 0.3  # allows for the sway of a hand
-_STILL_FOR_S = 0.3  # longer than the pause where a waved board turns back
-_NOISE_PX = 0.15  # corners jitter even on a tripod, so this much always counts as still
 _JUMP_SQUARES = 1.0  # a longer step between two frames may be a new snapshot
 _SLOW_FRAME_S = 0.9  # frames this far apart say nothing about motion
 _GUESSED_FRAME_S = 0.05  # where stamps are zero, repeat or go back
+_LEAST_FRAME_S = 1e-3  # no camera is faster, so closer stamps are made up
 _MAX_MISSES = 2  # with more misses between two boards, the path between them is unknown
 _LEAST_VOTES, _VOTES = 4, 10  # each step votes for snapshots or video; the latest ones count
 # The share of votes that says "snapshots": at first, and once that is the likelier answer.
 _CONVINCING_SHARE, _LIKELY_SHARE = 0.75, 0.4
-_STILL_FRAMES = 64  # enough to span _STILL_FOR_S at 200 Hz
 _MOST_TURN = 0.5  # radians; no hand turns a board farther between two frames
 # A bend is the change in velocity over the speed: 0 going straight on, 2 turning right back.
 _SMOOTH_BEND, _REVERSING_BEND = 0.6, 1.3
@@ -59,8 +57,8 @@ class Motion:
         self._timeless = False
         self._time_s = self._step_s = 0.0
         self._last: _Position | None = None
-        self._since_jump: deque[_Position] = deque(maxlen=_STILL_FRAMES)
-        self._parts: deque[_Position] = deque(maxlen=_STILL_FRAMES)
+        self._stillness, self._part_stillness = Stillness(), Stillness()
+        self._last_part = 0
         self._path: deque[_Position] = deque(maxlen=4)  # _is_random looks at three steps
         self._votes: deque[bool] = deque(maxlen=_VOTES)  # True for snapshots, False for video
         self._snapshots = False
@@ -71,7 +69,7 @@ class Motion:
         stamp_ns = frame.stamp_ns
         self._timeless = not stamp_ns and not frame.sources  # a picture file
         step_s = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) / 1e9
-        self._step_s = step_s if step_s > 0 else _GUESSED_FRAME_S
+        self._step_s = step_s if step_s >= _LEAST_FRAME_S else _GUESSED_FRAME_S
         self._time_s += self._step_s
         self._stamp_ns = stamp_ns
 
@@ -79,7 +77,7 @@ class Motion:
         self, number: int, corners: Floats, square_px: float, one_of_several: bool = False
     ) -> list[AtRest]:
         """Take the board of frame `number`; return the frames now known to show it at rest."""
-        last = self._last
+        last, measured = self._last, corners
         # An affine fit averages the corners' noise away, and still shows any real movement.
         corners = self._plane @ (self._plane_fit @ corners)
         jump_px = _JUMP_SQUARES * square_px
@@ -96,8 +94,8 @@ class Motion:
         if (one_of_several or (last and last.one_of_several)) and step_px >= jump_px and not slow:
             # The choice may have gone to another board, which would look like a new snapshot.
             self._path.clear()
-            self._since_jump.clear()
-            self._since_jump.append(self._last)
+            self._stillness.clear()
+            self._stillness.add(self._time_s, measured, square_px)
             return []
         lost = frames - 1 > _MAX_MISSES
         if lost:
@@ -106,10 +104,9 @@ class Motion:
             self._path.append(self._last)
             self._vote(True if slow else _is_random(list(self._path), jump_px))
         if step_px >= jump_px:
-            self._since_jump.clear()
-        self._since_jump.append(self._last)
+            self._stillness.clear()
 
-        if self._is_still(square_px):
+        if self._stillness.add(self._time_s, measured, square_px):
             self._undecided.clear()
             return [AtRest(number, snapshot=False)]
         if step_px >= jump_px or slow or lost:
@@ -118,19 +115,11 @@ class Motion:
 
     def part_is_at_rest(self, number: int, corners: Floats) -> bool:
         """Take the partial board of frame `number`, whose corners differ from frame to frame."""
-        if self._parts and number - self._parts[-1].number - 1 > _MAX_MISSES:
-            self._parts.clear()
-        self._parts.append(_Position(number, self._time_s, corners))
-        if self._timeless or self._snapshots or self._step_s >= _SLOW_FRAME_S:
-            return True
-        square_px = np.median(np.partition(_gaps(corners, corners), 1, axis=1)[:, 1])
-        limit_px = max(_NOISE_PX, _STILL_SQUARES_PER_S * square_px * _STILL_FOR_S)
-        for earlier in reversed(self._parts):
-            if np.median(_gaps(corners, earlier.corners).min(axis=1)) > limit_px:
-                return False
-            if self._time_s - earlier.time_s >= _STILL_FOR_S:
-                return True
-        return False
+        if number - self._last_part - 1 > _MAX_MISSES:
+            self._part_stillness.clear()
+        self._last_part = number
+        still = self._part_stillness.add(self._time_s, corners, spacing_px(corners))
+        return still or self._timeless or self._snapshots or self._step_s >= _SLOW_FRAME_S
 
     def leftovers(self, nothing_kept: bool) -> list[AtRest]:
         """At the end of the stream, the frames in doubt that were probably snapshots."""
@@ -149,23 +138,6 @@ class Motion:
             votes.append(snapshots)
         least = _LIKELY_SHARE if self._snapshots else _CONVINCING_SHARE
         self._snapshots = len(votes) >= _LEAST_VOTES and sum(votes) >= least * len(votes)
-
-    def _is_still(self, square_px: float) -> bool:
-        *earlier, now = self._since_jump
-        for count, position in enumerate(reversed(earlier), 1):
-            span_s = now.time_s - position.time_s
-            if span_s >= _STILL_FOR_S:
-                earlier = earlier[-count:]
-                break
-        else:
-            if len(earlier) < 2:
-                return False
-        limit_px = max(_NOISE_PX, _STILL_SQUARES_PER_S * square_px * min(span_s, _STILL_FOR_S))
-        return all(_length(now.corners - position.corners) <= limit_px for position in earlier)
-
-
-def _gaps(points: Floats, others: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(points[:, None] - others, axis=2))
 
 
 def _length(shift: Floats) -> float:
