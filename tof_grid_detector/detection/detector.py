@@ -13,6 +13,7 @@ from .acceptance.judge import judge
 from .board import Board
 from .camera import Camera
 from .checks import checked_image, checked_like, valid
+from .geometry.cloud_centre import centred
 from .geometry.placing import Ranging, describe
 from .geometry.quality import pencils_through
 from .kernels.arrays import Array, Floats, Mask
@@ -86,7 +87,8 @@ class Detector:
         """Look for the board in one frame.
 
         `distance_m` is NaN or 0 where invalid. `points_m` is an organised cloud (height, width, 3):
-        its rays stand in for a missing camera, and its points for a missing distance.
+        its rays stand in for a missing camera, and its points for a missing distance. Results
+        are measured from where those rays meet, even if the cloud's origin lies elsewhere.
         """
         start = perf_counter()
         with stage("input"):
@@ -104,7 +106,8 @@ class Detector:
         pattern = np.pad(np.indices((5, 6)).sum(axis=0) % 2, 2, constant_values=1)
         amplitude = cv2.blur(np.kron(pattern, np.ones((8, 8))), (3, 3))
         y, x = np.indices(amplitude.shape) / 100
-        cloud = np.dstack([x, y, np.ones_like(x)])
+        # A step in depth, and an origin off the centre of projection, reach the cloud's kernels.
+        cloud = np.dstack([x, y, np.ones_like(x)]) * (1 + (x > 0.65))[..., None] - (0, 0, 0.01)
         glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
         detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
         # A whole board, one with corners to infer, and a cropped one reach every other kernel.
@@ -125,6 +128,8 @@ class Detector:
         self, shape: tuple[int, ...], distance_m: ArrayLike | None, points_m: ArrayLike | None
     ) -> Ranging:
         cloud = None if points_m is None else checked_like(points_m, "points_m", (*shape, 3))
+        if cloud is not None and (self._camera is None or distance_m is None):
+            cloud = centred(cloud)
         if distance_m is not None:
             distance = checked_like(distance_m, "distance_m", shape)
             radial = self._settings.distance_kind == "radial"

@@ -32,7 +32,8 @@ class Frame:
     distance_m: Floats | None = None
     distance_kind: str = "radial"
     distance_setup: DistanceSetup | None = None  # of a distance image; a cloud needs none
-    points_m: Floats | None = None  # (height, width, 3), from an organised cloud
+    # An organised cloud (height, width, 3). Like the distance, it is from the centre of projection.
+    points_m: Floats | None = None
     camera: Camera | None = None
     stamp_ns: int = 0
     frame_id: str = ""

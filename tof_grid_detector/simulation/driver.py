@@ -25,8 +25,13 @@ class DriverWords:
     cloud: Floats  # (height, width, 5): x, y, z, intensity, confidence
 
 
-def driver_words(shot: Shot, full_range_m: float = 5.0) -> DriverWords:
-    """Encode a ToF shot that has 16-bit amplitude and radial distance."""
+def driver_words(
+    shot: Shot, full_range_m: float = 5.0, cloud_origin_m: tuple[float, float, float] = (0, 0, 0)
+) -> DriverWords:
+    """Encode a ToF shot that has 16-bit amplitude and radial distance.
+
+    The cloud is measured from `cloud_origin_m` in the optical frame; an SR4000's is 11 mm ahead.
+    """
     if shot.distance_m is None or shot.amplitude.dtype != np.uint16:
         raise ValueError("the driver's words need a ToF shot with 16-bit amplitude")
     valid = np.isfinite(shot.distance_m)
@@ -36,7 +41,8 @@ def driver_words(shot: Shot, full_range_m: float = 5.0) -> DriverWords:
     confidence16 = valid * 65535 * (shot.amplitude / (shot.amplitude + _HALF_CONFIDENCE))
     rays = ray_table(shot.camera)
     depth_m = np.where(valid, range_m, np.nan) / np.linalg.norm(rays, axis=-1)
-    cloud = np.dstack([rays * depth_m[..., None], shot.amplitude, np.floor(confidence16)])
+    points_m = rays * depth_m[..., None] - cloud_origin_m
+    cloud = np.dstack([points_m, shot.amplitude, np.floor(confidence16)])
     return DriverWords(
         intensity8=to_eight_bit(shot.amplitude),
         intensity16=shot.amplitude,

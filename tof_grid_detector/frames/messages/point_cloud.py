@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...detection.kernels.arrays import Array, Floats
+from ...detection.geometry.cloud_centre import centred
+from ...detection.kernels.arrays import Array, Floats, Mask
 from ..frame import Frame, check_image_size
 from .raw_image import message_bytes, to_grey
 
@@ -63,13 +64,21 @@ def decode_cloud(message: Any) -> tuple[Array, Floats]:
 
 
 def with_points(frame: Frame, points_m: Floats) -> Frame:
-    """The frame with these points, NaN for every invalid one, and their radial distances."""
-    with np.errstate(all="ignore"):
-        distance_m = np.sqrt(np.einsum("ijk,ijk->ij", points_m, points_m))
-        present = np.isfinite(distance_m) & (distance_m > 0)
-        valid = present & (points_m[..., 2] > 0)
-    if np.count_nonzero(valid) < _MIN_SHARE_AHEAD * np.count_nonzero(present):
+    """The frame with these points and their ranges, from the centre of projection, or else NaN."""
+    distance_m, present = _ranges(points_m)
+    ahead = present & (points_m[..., 2] > 0)
+    if np.count_nonzero(ahead) < _MIN_SHARE_AHEAD * np.count_nonzero(present):
         raise ValueError("the points are not in an optical frame (x right, y down, z forward)")
+    if (moved := centred(points_m)) is not points_m:
+        points_m, (distance_m, present) = moved, _ranges(moved)
+    valid = present & (points_m[..., 2] > 0)
     distance_m[~valid] = np.nan
     points_m = np.where(valid[..., None], points_m, np.float32("nan"))
     return replace(frame, points_m=points_m, distance_m=distance_m, distance_kind="radial")
+
+
+def _ranges(points_m: Floats) -> tuple[Floats, Mask]:
+    """Each point's distance from the origin, and whether it has one."""
+    with np.errstate(all="ignore"):
+        distance_m = np.sqrt(np.einsum("ijk,ijk->ij", points_m, points_m))
+        return distance_m, np.isfinite(distance_m) & (distance_m > 0)
