@@ -57,7 +57,9 @@ def run(args: argparse.Namespace) -> int:
     reporter = Reporter(args.quiet)
     summaries = {source: Summary(source.pipeline.board) for source in sources}
     with ExitStack() as stack:
-        recording = stack.enter_context(_InputRecorder(args, sources[0])) if args.record else None
+        recording = None
+        if args.record:
+            recording = stack.enter_context(_InputRecorder(args, sources[0], reporter))
         lines = stack.enter_context(_whole_file(args.json)) if args.json else None
         folders = {"overlay": args.overlays, "explain": args.explain}
         stagings = {k: stack.enter_context(whole_folder(Path(f))) for k, f in folders.items() if f}
@@ -127,10 +129,10 @@ def _whole_file(path: str) -> Iterator[TextIO]:
 class _InputRecorder(AbstractContextManager["_InputRecorder"]):
     """A recorder that follows the inputs, and whose failure leaves detection running."""
 
-    def __init__(self, args: argparse.Namespace, first: Source) -> None:
+    def __init__(self, args: argparse.Namespace, first: Source, warn: Reporter) -> None:
         self.failed, self.ending = False, ""
         self._source: Source | None = None
-        self._recorder = Recorder(first.pipeline.board, args.keep, not args.no_partial)
+        self._recorder = Recorder(first.pipeline.board, args.keep, not args.no_partial, warn)
         self._recorder.start(args.record, first.input.profile)
 
     def offer(self, source: Source, frame: Frame, detection: Detection) -> None:

@@ -4,7 +4,7 @@ import errno
 import os
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -65,10 +65,17 @@ class Recorder:
     """Keeps still boards in new poses (`keep="new"`) or all boards. Safe to share among threads.
 
     With `partial`, it also keeps still partial boards that reach new parts of the image.
+    A calibration holds for one image size, so another size begins a new bag, as `warn` is told.
     When the disk fails, the recording stops, and the bag stays whole with what it had.
     """
 
-    def __init__(self, board: Board, keep: str = "new", partial: bool = True) -> None:
+    def __init__(
+        self,
+        board: Board,
+        keep: str = "new",
+        partial: bool = True,
+        warn: Callable[[str], None] = lambda _: None,
+    ) -> None:
         if keep not in KEEP_CHOICES:
             raise ValueError(f"keep must be {' or '.join(KEEP_CHOICES)}, not {keep!r}")
         self.board, self.keep, self.partial = board, keep, partial
@@ -79,6 +86,11 @@ class Recorder:
         self._coverage = Coverage()
         self._latest: deque[_Undoable] = deque(maxlen=MAX_UNDO)
         self._last_miss = ""
+        self._warn = warn
+        self._wanted = Path()  # the path that was asked for, which later bags are numbered from
+        self._finished: list[tuple[BagWriter, str]] = []  # bags of earlier sizes, with their tally
+        self._shape: tuple[int, ...] | None = None
+        self._frames_of_shape = 0
 
     @property
     def path(self) -> Path | None:
@@ -109,18 +121,13 @@ class Recorder:
         numbered: bool = False,
     ) -> Path:
         """Begin a new bag. If `path` is taken, go on to path_2, path_3... only if `numbered`."""
-        from .board_writer import BoardWriter  # brings in rosbags, which is slow to load
-
         with self._lock:
             if self._writer:
                 raise ValueError(f"already recording to {self.path}; stop that recording first")
-            bag = _new_bag(Path(os.path.abspath(os.path.expanduser(path))), numbered)
-            self._writer = BoardWriter(bag, self.board, _described(profile, camera, namespace))
-            self._selector, self._coverage = Selector(self.board), Coverage()
-            self._latest.clear()
-            self.partial_count = 0
+            self._wanted = Path(os.path.abspath(os.path.expanduser(path)))
+            self._finished, self._shape, self._frames_of_shape = [], None, 0
             self._last_miss = "no frame has come yet"
-            return bag.path
+            return self._begin_bag(_described(profile, camera, namespace), numbered)
 
     def describe(
         self, profile: SensorProfile, camera: Camera | None = None, namespace: str = "/"
@@ -136,9 +143,13 @@ class Recorder:
         with self._lock:
             if not self._writer:
                 return []
+            # A stray picture of another size, with no board in it, is no reason to split a bag.
+            in_view = detection.found or (self.partial and detection.partial is not None)
+            last_of_size = self._follow_size(frame.amplitude.shape) if in_view else []
             self._last_miss = detection.reason
             chosen = self._selector.observe(frame, detection, self.keep == "all", self.partial)
-            return self._keep(chosen) + self._keep(self._selector.requested(), shared=True)
+            kept = last_of_size + self._keep(chosen)
+            return kept + self._keep(self._selector.requested(), shared=True)
 
     def keep_near(self, stamp_ns: int) -> list[Kept]:
         """Keep our view of a moment that another camera kept: now, or when its frame is offered."""
@@ -201,29 +212,74 @@ class Recorder:
             return Reply(False, "no board was removed: the last one is of another moment")
 
     def stop(self, discard: bool = False, discard_empty: bool = False) -> Reply:
-        """Finish the bag, or delete it."""
+        """Finish the recording, or delete its bags."""
         with self._lock:
             if not self._writer:
                 return Reply(False, "not recording")
             bag = self._writer.bag
             if discard:
                 self._writer = None
-                bag.discard()
-                return Reply(True, f"deleted {bag.path}")
+                bags = [*(earlier for earlier, _ in self._finished), bag]
+                for each in bags:
+                    each.discard()
+                return Reply(True, f"deleted {', '.join(str(each.path) for each in bags)}")
             try:
                 self._keep(self._selector.leftovers())
             except OSError as error:
                 return Reply(False, str(error))
             self._writer, self._selector = None, Selector(self.board)
-            if discard_empty and not self._total:
+            tallies = [tally for _, tally in self._finished]
+            if (discard_empty or tallies) and not self._total:
                 bag.discard()
-                return Reply(True, f"no board was kept, so {bag.path} was not written")
+                nothing = f"no board was kept, so {bag.path} was not written"
+                return Reply(True, "; ".join(tallies) or nothing)
             try:
                 bag.close()
             except OSError as error:
                 fault = f"could not index the bag: {_cause(error)}. {self._after_fault(bag)}"
                 return Reply(False, fault)
-            return Reply(True, self._tally(bag.path))
+            return Reply(True, "; ".join([*tallies, self._tally(bag.path)]))
+
+    def _begin_bag(self, camera: BagCamera, numbered: bool) -> Path:
+        from .board_writer import BoardWriter  # brings in rosbags, which is slow to load
+
+        bag = _new_bag(self._wanted, numbered)
+        self._writer = BoardWriter(bag, self.board, camera)
+        self._selector, self._coverage = Selector(self.board), Coverage()
+        self._latest.clear()
+        self.partial_count = 0
+        return bag.path
+
+    def _follow_size(self, shape: tuple[int, ...]) -> list[Kept]:
+        """Begin afresh if a frame's size is new; return the last boards of the old size."""
+        assert self._writer
+        before, self._shape = self._shape, shape
+        if before in (None, shape):
+            self._frames_of_shape += 1
+            return []
+        # Where two sizes alternate, each frame would pass for a lone snapshot and get a bag.
+        kept = self._keep(self._selector.leftovers()) if self._frames_of_shape > 1 else []
+        self._selector, self._frames_of_shape = Selector(self.board), 1
+        if not self._total:
+            return kept
+        assert before
+        writer, tally = self._writer, self._tally(self.path)
+        change = f"the image size changed from {before[1]}x{before[0]} to {shape[1]}x{shape[0]}"
+        self._writer = None
+        try:
+            writer.bag.close()
+            path = self._begin_bag(writer.camera, numbered=True)
+        except OSError as error:
+            raise OSError(
+                f"recording stopped: {change}, and no new bag could be begun "
+                f"({error.strerror or error}). {self._after_fault(writer.bag)}"
+            ) from error
+        self._finished.append((writer.bag, tally))
+        self._warn(
+            f"{change}, and a calibration holds for one size: {tally}, and the recording begins "
+            f"afresh in {path}"
+        )
+        return kept
 
     def _keep(self, sightings: Iterable[Sighting], shared: bool = False) -> list[Kept]:
         assert self._writer

@@ -13,6 +13,9 @@ from live_bags import read_bag
 from live_ros import corners, shot_and_messages, stamp_ns
 from visualization_msgs.msg import Marker, MarkerArray
 
+from tof_grid_detector.frames.messages.building import MessageBuilder
+from tof_grid_detector.ros.shared.ros_names import message_class
+
 pytestmark = pytest.mark.ros
 
 
@@ -144,3 +147,15 @@ def test_a_rig_keeps_a_view_that_is_new_for_only_one_camera(probe, tmp_path):
         for name in ("left", "right")
     ]
     assert len(stamps[0] & stamps[1]) >= 2
+
+
+def test_another_image_size_begins_another_bag(probe, tmp_path):
+    node = probe.detector({"record.path": tmp_path / "boards", "use_distance": False})
+    small = shot_and_messages()[0].amplitude
+    for count, pixels in enumerate((small, small.repeat(2, axis=0).repeat(2, axis=1)), 1):
+        messages = {"amplitude": MessageBuilder(message_class).image(pixels)}
+        probe.wait(lambda n=count: recorded(node) == [1] * n, lambda m=messages: probe.send(m))
+    node.wait_for_log("the image size changed from 176x144 to 352x288")
+    assert node.finish(signal.SIGINT) == 0
+    for name, width in (("boards", 176), ("boards_2", 352)):
+        assert [image.width for image in read_bag(tmp_path / name)["/amplitude"]] == [width]

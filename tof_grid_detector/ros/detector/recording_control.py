@@ -68,7 +68,10 @@ class RecordingControl:
     def record_to(self, path: str, configuration: Configuration) -> None:
         """Change to a new bag, or to none. If that raises, the present recording goes on."""
         recorder = Recorder(
-            configuration.pipeline.board, self._recorder.keep, self._recorder.partial
+            configuration.pipeline.board,
+            self._recorder.keep,
+            self._recorder.partial,
+            self._logger.warning,
         )
         if path:
             camera = configuration.pipeline.camera
