@@ -17,12 +17,11 @@ from ..calibration.calibrated import Calibration
 from ..calibration.report.exports import calibration_files
 from ..calibration.report.output_folder import REPORT, check_folder, write_folder
 from ..calibration.report.summary_lines import summary_lines
-from ..calibration.rig.matching import moments
+from ..calibration.rig.matching import by_moment, moments
 from ..calibration.solve.lens import COEFFICIENTS
 from ..calibration.varied_subset import VariedSubset
 from ..calibration.views import View, view_of
 from ..common.board_text import SEVERAL_BOARDS
-from ..frames.name_words import frame_number_ns
 from ..recording.keeping import SAME_MOMENT_NS
 from .shared.calibrate_cameras import NamedCamera, group_cameras
 from .shared.input_flags import Source, add_input_arguments, check_not_input, open_sources
@@ -163,15 +162,18 @@ def _views(
 
 
 def _in_rig(index: int, camera: NamedCamera, views: Iterator[View]) -> Iterator[tuple[int, View]]:
+    if not camera.stamped:
+        yield from zip(repeat(index), by_moment(views, camera.moments))
+        return
     zero_stamps = 0
     for view in views:
-        zero_stamps += camera.stamped and not view.stamp_ns
+        zero_stamps += not view.stamp_ns
         if zero_stamps > 1:
             raise ValueError(
                 f"the frames of {camera.name} have zero stamps, so they cannot be matched with "
                 "another camera's; make its driver stamp them"
             )
-        yield index, view if camera.stamped else replace(view, stamp_ns=frame_number_ns(view.name))
+        yield index, view
 
 
 def _result_lines(calibration: Calibration) -> Iterator[str]:

@@ -45,12 +45,18 @@ class BagDescription:
         }
 
 
+def picture_entry(camera: str, stamp_ns: int, name: str) -> dict[str, str]:
+    """What a description adds for a board that came from a file, so that rigs match by its name."""
+    return {"picture": json.dumps({"camera": camera, "stamp_ns": stamp_ns, "name": name})}
+
+
 class DescribedBag(Bag):
     """A bag and its `description`, if any. Later records add cameras, or replace them by name."""
 
     def __init__(self, path: str | Path) -> None:
         super().__init__(path)
         self.description: BagDescription | None = None
+        self.pictures: dict[str, dict[str | int, str]] = {}  # file names, by camera and stamp
         cameras: dict[str, BagCamera] = {}
         for entries in (entries for name, entries in self.metadata if name == DESCRIPTION_NAME):
             version = entries.get("format_version", "")
@@ -63,6 +69,9 @@ class DescribedBag(Bag):
                 sizes = json.loads(entries["board"])
                 later = [_recorded_camera(entry) for entry in json.loads(entries["cameras"])]
                 board = Board(sizes["cols"], sizes["rows"], sizes["square_m"])
+                if picture := json.loads(entries.get("picture", "null")):
+                    names = self.pictures.setdefault(picture["camera"], {})
+                    names[picture["stamp_ns"]] = str(picture["name"])
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
                 cause = f"the bag's description is damaged ({error})"
                 self._note(self.path, f"needs --board, --square and --sensor: {cause}")

@@ -1,7 +1,7 @@
 """A bag's cameras as streams of frames."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,6 +29,7 @@ def bag_inputs(path: Path, options: InputOptions, several: bool) -> list[CameraI
             loaders=partial(_loaders, bag, camera, options),
             board=bag.description.board if bag.description else None,
             camera=camera.camera,
+            pictures=bag.pictures.get(camera.name, {}),
         )
         for camera in choose_cameras(bag, options, several)
     ]
@@ -40,18 +41,26 @@ def _summary(camera: BagCamera) -> str:
 
 
 def _loaders(
-    bag: Bag, camera: BagCamera, options: InputOptions, report: Report
+    bag: DescribedBag, camera: BagCamera, options: InputOptions, report: Report
 ) -> Iterator[Loader]:
     for warning in options.unused(bag.path, is_bag=True, is_cloud="cloud" in camera.topics):
         report(warning)
+    pictures = bag.pictures.get(camera.name, {})
     for index, sources in enumerate(_message_sets(bag, camera, report)):
-        yield partial(_load, sources, camera, options.use_distance, f"{index:06d}")
+        yield partial(_load, sources, camera, options.use_distance, f"{index:06d}", pictures)
     for damage in bag.damage:
         report(damage)
 
 
-def _load(sources: MessageSet, camera: BagCamera, use_distance: bool, name: str) -> Frame:
+def _load(
+    sources: MessageSet,
+    camera: BagCamera,
+    use_distance: bool,
+    name: str,
+    pictures: Mapping[str | int, str],
+) -> Frame:
     frame = decode_frame(sources, camera.profile, name)
+    frame = replace(frame, picture=pictures.get(frame.stamp_ns, ""))
     if not use_distance:  # a cloud brings its own
         frame = replace(frame, distance_m=None, points_m=None)
     return replace(frame, camera=camera.camera) if camera.camera else frame

@@ -38,6 +38,7 @@ class Frame:
     stamp_ns: int = 0
     frame_id: str = ""
     name: str = ""  # how reports and file names refer to the frame
+    picture: str = ""  # in a bag that was recorded from files, the name that it had there
     # By role: amplitude, distance, cloud, camera_info. Empty for frames read from image files.
     sources: Mapping[str, SourceMessage] = field(default_factory=dict)
     # What was wrong but did not cost the frame, such as a distance image of another size.

@@ -50,6 +50,8 @@ class CameraInput:
     loaders: Callable[[Report], Iterator[Loader]]
     board: Board | None = None  # as recorded
     camera: Camera | None = None  # a camera file that was in use when it was recorded
+    # For files and bags recorded from them: each frame's name as a file, by that name or its stamp.
+    pictures: Mapping[str | int, str] = field(default_factory=dict)
 
     def frames(self, report: Report) -> Iterator[Frame]:
         """The frames that can be decoded, on this thread."""

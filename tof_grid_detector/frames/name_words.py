@@ -1,7 +1,6 @@
-"""What the words in a topic's or a file's name say about its content and its frame."""
+"""What the words in a topic's or a file's name say about its content."""
 
 import re
-from decimal import Decimal
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _WORDS_BY_CONTENT = {
@@ -30,17 +29,6 @@ def split_name(name: str) -> tuple[str | None, str]:
         elif told[-1][0] in DISTANCE_CONTENTS and content == "colour":  # a picture of the depth
             content = "other"
     return content, "_".join(filter(None, (name[:start].strip("_-. "), name[end:].strip("_-. "))))
-
-
-def frame_number_ns(name: str) -> int:
-    """A stamp for an image file: the longest number in its name, taken as seconds."""
-    numbers = re.findall(r"[0-9]+(?:\.[0-9]+)?", name)
-    if not numbers:
-        raise ValueError(
-            f"the image {name!r} has no frame number; in a rig, give images that were taken "
-            "together the same number, as in left/0007.png and right/0007.png"
-        )
-    return int(Decimal(max(reversed(numbers), key=len)) * 10**9)
 
 
 def _content(word: str) -> str | None:

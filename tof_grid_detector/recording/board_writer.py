@@ -8,16 +8,16 @@ import numpy as np
 from ..bags.writer import BagWriter
 from ..common.message_types import DETECTION, PARTIAL, SourceMessage
 from ..detection import Board, Detection
-from ..frames.bag_description import BagCamera, BagDescription
+from ..frames.bag_description import BagCamera, BagDescription, picture_entry
 from ..frames.frame import Frame
 from ..frames.messages.building import MessageBuilder
-from ..frames.name_words import frame_number_ns
 from ..frames.sensors import SensorOverrides, sensor_profile
 from .detection_message import detection_message, partial_message
 from .serialising import message_class, serialised
 
 # What completes a frame comes last, so a player's listener, or a cut file, has the rest by then.
 _ORDER = ("camera_info", "distance", "amplitude", "cloud")
+_SECOND_NS = 10**9
 
 message_class(DETECTION)  # load the types now: before a bag is begun, and not in mid-stream
 
@@ -30,12 +30,14 @@ class BoardWriter:
         self.camera = camera  # where frames come from now; its topics are learnt from them
         self._board = board
         self._recorded: dict[str, BagCamera] = {}
-        self._last_stamp_ns = 0
+        self._last_stamp_ns = -_SECOND_NS
 
     def write(self, frame: Frame, detection: Detection) -> None:
         camera, prefix = self.camera, self.camera.name.rstrip("/")
         if not frame.sources:
-            frame = replace(frame.uncorrected or frame, stamp_ns=self._stamp_for(frame))
+            frame = replace(
+                frame.uncorrected or frame, stamp_ns=self._stamp_for(frame), picture=frame.name
+            )
             frame = replace(frame, sources=_sources_for(frame, prefix))
             kind = (camera.profile if frame.distance_m is None else frame).distance_kind
             profile = sensor_profile("generic", SensorOverrides(distance_kind=kind))
@@ -50,15 +52,17 @@ class BoardWriter:
             messages.append(SourceMessage(f"{prefix}/grid/partial", PARTIAL, part))
         messages.append(SourceMessage(f"{prefix}/grid/detection", DETECTION, result))
         description = BagDescription(self._board, (camera,)).to_metadata()
+        if frame.picture:
+            description |= picture_entry(camera.name, frame.stamp_ns, frame.picture)
         self.bag.add(list(map(serialised, messages)), frame.stamp_ns, description)
         self._recorded[camera.name] = camera
         self._last_stamp_ns = frame.stamp_ns
 
     def _stamp_for(self, frame: Frame) -> int:
-        """Picture number n is stamped n seconds, so that a rig's bags match as its folders do."""
+        """Picture number n is stamped n seconds, and no two pictures alike."""
         is_number = re.fullmatch("[0-9]{1,9}", frame.name)  # a stamp's seconds must fit 31 bits
-        stamp_ns = frame.stamp_ns or (frame_number_ns(frame.name) if is_number else 0)
-        return stamp_ns if stamp_ns > self._last_stamp_ns else self._last_stamp_ns + 10**9
+        stamp_ns = frame.stamp_ns or (int(frame.name) if is_number else 1) * _SECOND_NS
+        return stamp_ns if stamp_ns > self._last_stamp_ns else self._last_stamp_ns + _SECOND_NS
 
 
 def _combined(earlier: BagCamera, now: BagCamera) -> BagCamera:

@@ -1,9 +1,11 @@
 """Which views of different cameras show the same moment."""
 
 import heapq
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
 
 from ..views import Moment, View
 
@@ -22,6 +24,22 @@ def moments(streams: Sequence[Iterable[tuple[int, View]]], max_gap_ns: int) -> I
         moment[camera] = view
     if moment:
         yield moment
+
+
+def by_moment(views: Iterable[View], numbers: Mapping[str | int, int]) -> Iterable[View]:
+    """A camera's pictures in order, stamped with the numbers of their moments.
+
+    `numbers` is in the order of the views: by name for files, and by stamp for a bag of them.
+    """
+    keyed = ((view, view.name if view.name in numbers else view.stamp_ns) for view in views)
+    stamped = (
+        replace(view, stamp_ns=numbers[key], speed_m_s=math.nan)  # pictures have no true times
+        for view, key in keyed
+        if key in numbers  # a damaged bag may have lost a name
+    )
+    if all(one < following for one, following in pairwise(numbers.values())):
+        return stamped
+    return sorted(stamped, key=lambda view: view.stamp_ns)
 
 
 def _belongs(

@@ -1,12 +1,13 @@
 """Whether the inputs of `calibrate` are one camera or a rig, and what the cameras are called."""
 
 import re
-from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 
+from ...frames.files.shared_names import moment_numbers
 from ...frames.frame import Frame
 from .input_flags import Source
 
@@ -17,7 +18,12 @@ _MAX_NAME = 100  # well within a file name's 255 bytes
 class NamedCamera:
     name: str
     sources: Sequence[Source]
-    stamped: bool  # False for image files, which are matched by the number in their names
+    # For a rig of pictures, which are matched by name: the moment of each `CameraInput.pictures`.
+    moments: Mapping[str | int, int] = field(default_factory=dict)
+
+    @property
+    def stamped(self) -> bool:
+        return not self.moments
 
 
 class _PeekedSource:
@@ -41,9 +47,18 @@ class _PeekedSource:
     def stamped(self) -> bool:
         return bool(self.first.sources)
 
+    @property
+    def is_pictures(self) -> bool:
+        """Whether it is files, or a bag that has the file's name for each of its frames."""
+        found = self.source.input
+        return not self.stamped or len(found.pictures) >= max(found.total, 1)
+
     def overlaps(self, other: "_PeekedSource") -> bool:
         if not (self.stamped and other.stamped):
             return False
+        if self.is_pictures and other.is_pictures:  # their stamps are made up
+            ours, theirs = _picture_moments([self, other])
+            return not set(ours.values()).isdisjoint(theirs.values())
         earlier, later = sorted((self, other), key=lambda recording: recording.first.stamp_ns)
         frames = earlier.source.input.frames(lambda _: None)
         return any(frame.stamp_ns >= later.first.stamp_ns for frame in frames)
@@ -58,21 +73,40 @@ def group_cameras(sources: Sequence[Source], rig: bool | None) -> tuple[list[Nam
     if rig is None:
         rig, evidence = _is_rig(recordings)
     if not rig:
-        return [_camera(_identifier(recordings[0].namespace), recordings)], evidence
+        return [NamedCamera(_identifier(recordings[0].namespace), sources)], evidence
     if len(recordings) < 2:
         raise ValueError("--rig needs two cameras or more; give an INPUT for each")
+    if all(recording.is_pictures for recording in recordings):
+        return _picture_rig(recordings), evidence
     if len({recording.stamped for recording in recordings}) > 1:
         raise ValueError(
-            "a rig's bags are matched by stamp and its image folders by frame number, so the two "
+            "a rig's bags are matched by stamp and its image folders by name, so the two "
             "cannot be mixed; give only bags or only folders"
         )
     groups = _by_namespace(recordings) or [[recording] for recording in recordings]
     names = _names(groups)
-    return [_camera(name, group) for name, group in zip(names, groups, strict=True)], evidence
+    members = ([recording.source for recording in group] for group in groups)
+    return list(map(NamedCamera, names, members)), evidence
 
 
-def _camera(name: str, recordings: Sequence[_PeekedSource]) -> NamedCamera:
-    return NamedCamera(name, [r.source for r in recordings], recordings[0].stamped)
+def _picture_rig(recordings: Sequence[_PeekedSource]) -> list[NamedCamera]:
+    names, moments = _names([[r] for r in recordings]), _picture_moments(recordings)
+    cameras_at = Counter(moment for each in moments for moment in each.values())
+    for recording, own in zip(recordings, moments, strict=True):
+        if all(cameras_at[moment] == 1 for moment in own.values()):
+            example = next(iter(recording.source.input.pictures.values()))
+            raise ValueError(
+                f"no picture of {recording.path}, such as {example!r}, is named like another "
+                "camera's; give pictures that were taken together the same frame number, as in "
+                "left/0007.png and right/0007.png"
+            )
+    return list(map(NamedCamera, names, ([r.source] for r in recordings), moments))
+
+
+def _picture_moments(recordings: Sequence[_PeekedSource]) -> list[dict[str | int, int]]:
+    pictures = [recording.source.input.pictures for recording in recordings]
+    numbers = moment_numbers([list(each.values()) for each in pictures])
+    return [dict(zip(*both, strict=True)) for both in zip(pictures, numbers, strict=True)]
 
 
 def _is_rig(recordings: Sequence[_PeekedSource]) -> tuple[bool, str]:
@@ -97,7 +131,7 @@ def _by_namespace(recordings: Sequence[_PeekedSource]) -> list[list[_PeekedSourc
     for recording in recordings:
         groups.setdefault(recording.namespace, []).append(recording)
     pairs = (pair for group in groups.values() for pair in combinations(group, 2))
-    if len(groups) < 2 or not recordings[0].stamped or any(a.overlaps(b) for a, b in pairs):
+    if len(groups) < 2 or any(a.overlaps(b) for a, b in pairs):
         return None
     return list(groups.values())
 

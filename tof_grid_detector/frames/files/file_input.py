@@ -74,6 +74,7 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
         total=len(files),
         summary="Mesa .dat export, with a point for each pixel",
         files=tuple(files),
+        pictures={file.stem: file.stem for file in files},
         loaders=partial(_loaders, [partial(read, file) for file in files], warnings),
     )
 
@@ -123,11 +124,16 @@ def _image_input(
             *filter(None, [camera_file]),
         ),
         loaders=partial(_loaders, loaders, warnings),
+        pictures={name: name for name in map(_frame_name, frames.values())},
     )
 
 
 def _folder_name(folder: Path) -> str:
     return os.path.basename(os.path.abspath(folder))
+
+
+def _frame_name(lead: NamedFile) -> str:
+    return lead.frame_name or lead.path.stem
 
 
 def _camera_file(folder: Path) -> Path | None:
@@ -145,7 +151,7 @@ def _read(
     frame = Frame(
         amplitude=read_image(lead.path),
         distance_kind=profile.distance_kind,
-        name=lead.frame_name or lead.path.stem,
+        name=_frame_name(lead),
     )
     notes: list[str] = []
     if distance:
