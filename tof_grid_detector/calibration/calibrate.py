@@ -1,17 +1,21 @@
 """The whole calibration, from chosen views to a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..detection import Camera
-from .calibrated import Calibration, CameraCalibration, Placement, ViewFit, rms_px
-from .rig.adjustment import WELL_SHARED_VIEWS, adjust_rig
-from .rig.links import PosedView
-from .solve.bundle import Adjustment, Bundle
-from .solve.intrinsics import Intrinsics, fit_intrinsics, noise_px, posed, with_usual_terms
-from .solve.range_error import NoRangeError, RangeFit, fit_range_error
-from .solve.sufficiency import doubts, focal_share
+from ..detection import Board, Camera
+from ..detection.geometry.rigid import Rigid
+from ..detection.kernels.arrays import Floats
+from .calibrated import Calibration, CameraCalibration, Placement, ViewFit, ranged_boards, rms_px
+from .range_error.fit import NoRangeError, RangeFit, fit_range_error
+from .report.output_folder import WHOLE_SENSOR
+from .rig.adjustment import WELL_SHARED_VIEWS, adjust_rig, posed_moments
+from .solve.adjustment import Adjustment
+from .solve.bundle import Bundle
+from .solve.intrinsics import Intrinsics, Progress, fit_intrinsics, widened
+from .solve.projection import projection_uncertainty
+from .solve.sufficiency import doubts, focal_share, shape_doubts
 from .varied_subset import VariedSubset
 from .views import View
 
@@ -20,98 +24,112 @@ _OUTLIER = "left out: fits far worse than the others"
 _PARTED = "used for the lens only: the board moved between the cameras' exposures"
 
 
-def calibrate(subset: VariedSubset, model: str = "auto") -> Calibration:
+def calibrate(
+    subset: VariedSubset, model: str = "auto", progress: Progress = lambda _: None
+) -> Calibration:
     """Each camera by itself, then the rig as a whole, then the range error under the final lenses.
 
     Raises ValueError, with advice, when the views are not enough.
     """
     board, names, moments = subset.board, subset.names, subset.chosen()
-    views = [[m[camera] for m in moments if camera in m] for camera in range(len(names))]
-    alone = [_fit_alone(subset, camera, own, model) for camera, own in enumerate(views)]
-    usable = {one.view: one for fit in alone for one in _posed_views(fit)}
-    posed_moments = [{c: usable[v] for c, v in m.items() if v in usable} for m in moments]
+    alone = [
+        _fit_alone(subset, camera, [m[camera] for m in moments if camera in m], model, progress)
+        for camera in range(len(names))
+    ]
+    posed = posed_moments(moments, alone)
     if len(names) > 1:
-        bundle = adjust_rig([moment for moment in posed_moments if moment], alone, board, names)
-    else:
-        bundle = alone[0].bundle
-    adjustment = Adjustment(with_usual_terms(bundle))
-    matched = {one.view for moment in posed_moments if len(moment) > 1 for one in moment.values()}
+        progress("the rig")
+    bundle = adjust_rig(posed, alone, names) if len(names) > 1 else alone[0].bundle
+    progress("the uncertainty and the range error")
+    adjustment = Adjustment(widened(bundle))
 
     cameras = []
     for camera, sigmas in enumerate(adjustment.lens_sigmas()):
         lens = bundle.members[camera].lens
-        fits = _view_fits(bundle, camera, views[camera], alone[camera], matched)
+        were_shared = [len(moment) > 1 for moment in posed if camera in moment]
+        fits = view_fits(bundle, camera, alone[camera], were_shared)
         used = [fit for fit in fits if fit.used]
-        range_fit, range_warnings = _range_fit(used, lens.camera, focal_share(lens, sigmas))
+        range_fit, range_warnings = _range_fit(used, board, lens.camera, focal_share(lens, sigmas))
         placement = _placement(adjustment, camera, names) if len(names) > 1 else None
         warnings = doubts(lens, sigmas, [fit.view for fit in used], rms_px(used))
+        warnings += _outlier_doubts(fits) + range_warnings + _rig_doubts(placement)
+        own = adjustment.lens_slices[camera]
         cameras.append(
             CameraCalibration(
                 name=names[camera],
                 lens=lens,
                 sigmas=sigmas,
                 views=fits,
-                boards_found=subset.found[camera],
-                boards_excluded=subset.excluded[camera],
+                projection=projection_uncertainty(
+                    adjustment.start.members[camera].lens,
+                    adjustment.linear.covariances[:, own, own],
+                    np.concatenate([fit.view.corners[fit.view.measured] for fit in used]),
+                ),
+                tally=subset.tallies[camera],
                 range_fit=range_fit,
                 placement=placement,
-                warnings=warnings + _outlier_doubts(fits) + range_warnings + _rig_doubts(placement),
+                warnings=warnings + _readout_doubts(used[0].view),
             )
         )
-    return Calibration(board, cameras)
+    return Calibration(bundle.shape, _shape_measures(adjustment), cameras, shape_doubts(bundle))
 
 
-def _fit_alone(subset: VariedSubset, camera: int, views: Sequence[View], model: str) -> Intrinsics:
+def _fit_alone(
+    subset: VariedSubset, camera: int, views: Sequence[View], model: str, progress: Progress
+) -> Intrinsics:
+    if len(subset.names) == 1:
+        return fit_intrinsics(views, subset.board, model, progress)
+    name = subset.names[camera]
     try:
-        return fit_intrinsics(views, subset.board, model)
+        return fit_intrinsics(views, subset.board, model, lambda step: progress(f"{step} ({name})"))
     except ValueError as error:
-        if len(subset.names) == 1:
-            raise
-        raise ValueError(f"camera {subset.names[camera]}: {error}") from None
+        raise ValueError(f"camera {name}: {error}") from None
 
 
-def _posed_views(fit: Intrinsics) -> Iterator[PosedView]:
-    views, noises = fit.bundle.members[0].views, noise_px(fit.errors_px[fit.used])
-    return map(PosedView, views, fit.bundle.poses, noises)
-
-
-def _view_fits(
-    bundle: Bundle, camera: int, views: Sequence[View], alone: Intrinsics, matched: set[View]
+def view_fits(
+    bundle: Bundle, camera: int, alone: Intrinsics, were_shared: Sequence[bool]
 ) -> list[ViewFit]:
     """The bundle holds the used views in their order, perhaps with their corners renumbered."""
-    member = bundle.members[camera]
+
+    def fits(source: Bundle, index: int) -> list[tuple[View, Rigid, Floats, Floats]]:
+        member = source.members[index]
+        parts = source.board_poses(member), source.board_points_m(member)
+        return list(zip(member.views, *parts, source.residuals_px(member), strict=True))
+
+    numbers = bundle.members[camera].pose_indices.tolist()
     seen_by = np.bincount(np.concatenate([other.pose_indices for other in bundle.members]))
-    adjusted = zip(
-        member.views,
-        bundle.board_poses(member),
-        bundle.residuals_px(member),
-        member.pose_indices.tolist(),
-        strict=True,
-    )
-    fits = []
-    for original, used in zip(views, alone.used, strict=True):
+    adjusted = zip(fits(bundle, camera), numbers, were_shared, strict=True)
+    found = []
+    for lone, used in zip(fits(alone.everything, 0), alone.used, strict=True):
         if used:
-            view, pose, residuals, number = next(adjusted)
-            note = _PARTED if original in matched and seen_by[number] == 1 else ""
-            fits.append(ViewFit(view, pose, residuals, number, note))
+            fit, number, was_shared = next(adjusted)
+            parted = was_shared and seen_by[number] == 1 and not fit[0].partial
+            found.append(ViewFit(*fit, number, _PARTED if parted else ""))
         else:
-            lone = posed([original], bundle.board, member.lens)
-            residuals = lone.residuals_px(lone.members[0])[0]
-            fits.append(ViewFit(original, lone.poses[0], residuals, None, _OUTLIER))
-    return fits
+            found.append(ViewFit(*lone, None, _OUTLIER))
+    return found
 
 
 def _range_fit(
-    fits: Sequence[ViewFit], camera: Camera, focal_sigma: float
+    fits: Sequence[ViewFit], board: Board, camera: Camera, focal_sigma: float
 ) -> tuple[RangeFit | None, list[str]]:
-    boards = [(fit.view.squares, fit.pose) for fit in fits if fit.view.squares is not None]
-    if not boards:
+    if not (boards := ranged_boards(fits)):
         return None, []
     try:
-        range_fit = fit_range_error(boards, camera, focal_sigma)
+        range_fit = fit_range_error(boards, board, camera, focal_sigma)
     except NoRangeError as error:
         return None, [f"no range correction: {error}"]
     return range_fit, range_fit.warnings
+
+
+def _shape_measures(adjustment: Adjustment) -> dict[str, tuple[float, float]]:
+    shape = adjustment.start.shape
+    measures = shape.measures()
+    factors = np.zeros((len(measures), len(adjustment.linear.values)))
+    factors[:, adjustment.shape_slice] = [each[shape.free] for each in measures.values()]
+    values = [float(each @ shape.amounts_m) for each in measures.values()]
+    pairs = zip(values, adjustment.linear.sigmas(factors).tolist(), strict=True)
+    return dict(zip(measures, pairs, strict=True))
 
 
 def _placement(adjustment: Adjustment, camera: int, names: Sequence[str]) -> Placement:
@@ -121,12 +139,11 @@ def _placement(adjustment: Adjustment, camera: int, names: Sequence[str]) -> Pla
         for name, other in zip(names, members, strict=True)
         if other is not members[camera]
     }
-    # The unknowns turn the camera about its own centre, so their shift is that of its position.
-    sigmas = adjustment.sigmas()[adjustment.mount_slices[camera]]
+    sigma_degrees, sigma_m = adjustment.mount_sigmas(camera)
     return Placement(
         pose=members[camera].mount.inverse(),
-        sigma_degrees=float(np.degrees(np.linalg.norm(sigmas[:3]))),
-        sigma_m=float(np.linalg.norm(sigmas[3:])),
+        sigma_degrees=sigma_degrees,
+        sigma_m=sigma_m,
         shared_views={name: count for name, count in shared.items() if count},
     )
 
@@ -138,6 +155,16 @@ def _outlier_doubts(fits: Sequence[ViewFit]) -> list[str]:
     return [
         f"{left_out} of {len(fits)} views were left out; check that the board is rigid and held "
         "still, and that all views come from one camera"
+    ]
+
+
+def _readout_doubts(view: View) -> list[str]:
+    if view.readout is None:
+        return []
+    width, height = view.readout.sensor_size
+    return [
+        f"the driver bins or crops a sensor of {width}x{height}, and expects a calibration of "
+        f"that: give it {WHOLE_SENSOR}, since camera.yaml is for the images as they are"
     ]
 
 

@@ -9,8 +9,12 @@ import numpy as np
 from ..detection import Board
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
+from .range_error.fit import RangeFit
+from .range_error.samples import RangedBoard
 from .solve.lens import Lens
-from .solve.range_error import RangeFit
+from .solve.projection import ProjectionUncertainty
+from .solve.shape import Shape
+from .varied_subset import Tally
 from .views import View
 
 
@@ -20,7 +24,8 @@ class ViewFit:
 
     view: View
     pose: Rigid  # of the board, in this camera's frame
-    residuals_px: Floats  # measured minus projected; NaN for inferred corners
+    points_m: Floats  # its corners in its own frame, as it was bent in this view
+    residuals_px: Floats  # measured minus projected; NaN for corners that were not measured
     pose_number: int | None  # equal in views that share a pose; None for one that was left out
     note: str = ""
 
@@ -49,8 +54,8 @@ class CameraCalibration:
     lens: Lens
     sigmas: dict[str, float]
     views: list[ViewFit]
-    boards_found: int
-    boards_excluded: int
+    projection: ProjectionUncertainty
+    tally: Tally
     range_fit: RangeFit | None
     placement: Placement | None
     warnings: list[str]
@@ -76,8 +81,14 @@ class CameraCalibration:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    board: Board
+    shape: Shape
+    shape_measures: dict[str, tuple[float, float]]  # value and standard error, as `Shape.measures`
     cameras: list[CameraCalibration]
+    board_warnings: list[str]
+
+    @property
+    def board(self) -> Board:
+        return self.shape.board
 
     @property
     def is_rig(self) -> bool:
@@ -85,11 +96,15 @@ class Calibration:
 
     @property
     def warnings(self) -> list[str]:
-        return [
+        return self.board_warnings + [
             f"{camera.name}: {text}" if self.is_rig else text
             for camera in self.cameras
             for text in camera.warnings
         ]
+
+
+def ranged_boards(fits: Sequence[ViewFit]) -> list[RangedBoard]:
+    return [RangedBoard(f.view.squares, f.pose, f.points_m) for f in fits if f.view.squares]
 
 
 def rms_px(fits: Sequence[ViewFit]) -> float:

@@ -1,8 +1,8 @@
 """A varied subset of a recording's boards, chosen as they stream by in bounded memory."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -15,31 +15,44 @@ from .views import Moment, View
 VIEWS_PER_CAMERA = 150  # bounds the time of the solve and the size of the report
 _SAME_POSE_IN_DIAGONALS = 0.005  # repeats add no knowledge, but would shrink the uncertainty
 _UNKNOWN_SPEED_M_S = 0.02  # ranks such a view after a still one, and before a moving one
-_LEAST_MEASURED_SHARE = 0.7  # of a view's corners; inferred ones are of no use here
+_LEAST_MEASURED_SHARE = 0.7  # of a whole board's corners; inferred ones are of no use here
 _UNLIKE = 10.0  # more diagonals than a corner can move, yet less than an empty slot's infinity
+
+
+@dataclass
+class Tally:
+    """What became of one camera's boards before any was fitted."""
+
+    whole: int = 0
+    partial: int = 0
+    excluded: int = 0
+    unclear: int = 0  # too many of their corners were inferred
+
+    @property
+    def found(self) -> int:
+        return self.whole + self.partial
 
 
 class VariedSubset:
     """When full, gives up one of the two moments that are most alike: the one that moved more.
 
     Moments seen by different sets of cameras are never alike, so a rare link in a rig is kept.
+    Nor are a whole and a partial board.
     """
 
     def __init__(self, board: Board, names: Sequence[str], exclude: Sequence[str] = ()) -> None:
         self.board = board
         self.names = names
-        self.found: Counter[int] = Counter()
-        self.excluded: Counter[int] = Counter()
+        self.tallies = [Tally() for _ in names]
         self._patterns = tuple(exclude)
         self._unused_patterns = set(exclude)
         self._capacity = VIEWS_PER_CAMERA * len(names)
         self._slots: dict[int, Moment] = {}  # in order of arrival
         self._sizes: dict[int, tuple[int, int]] = {}
-        self._outlines = np.full((self._capacity + 1, len(names), 4, 2), np.nan)
+        self._outlines = np.full((self._capacity + 1, 2 * len(names), 4, 2), np.nan)
         self._differences = np.full((self._capacity + 1,) * 2, np.inf, np.float32)
 
     def add(self, moment: Moment) -> None:
-        self.found.update(moment.keys())
         moment = {camera: view for camera, view in moment.items() if self._admits(camera, view)}
         for camera, view in moment.items():
             width, height = self._sizes.setdefault(camera, view.size)
@@ -54,7 +67,7 @@ class VariedSubset:
         slot = next(slot for slot in range(self._capacity + 1) if slot not in self._slots)
         outlines = np.full(self._outlines.shape[1:], np.nan)
         for camera, view in moment.items():
-            outlines[camera] = view.corners[outer_corners(self.board)] / math.hypot(*view.size)
+            outlines[2 * camera + view.partial] = self._outline(view) / math.hypot(*view.size)
         differences = np.full(self._capacity + 1, np.inf)
         others = list(self._slots)
         differences[others] = self._differences_from(outlines, self._outlines[others])
@@ -80,8 +93,20 @@ class VariedSubset:
         names = (view.name, f"{self.names[camera]}/{view.name}")
         matching = [p for p in self._patterns if any(_matches(name, p) for name in names)]
         self._unused_patterns.difference_update(matching)
-        self.excluded[camera] += bool(matching)
-        return not matching and view.measured.mean() >= _LEAST_MEASURED_SHARE
+        tally = self.tallies[camera]
+        unclear = not view.partial and view.measured.mean() < _LEAST_MEASURED_SHARE
+        tally.whole += not view.partial
+        tally.partial += view.partial
+        tally.excluded += bool(matching)
+        tally.unclear += bool(unclear and not matching)
+        return not (matching or unclear)
+
+    def _outline(self, view: View) -> Floats:
+        """The outer corners; of a partial board, those farthest along each diagonal."""
+        if not view.partial:
+            return np.asarray(view.corners[outer_corners(self.board)])
+        corners = view.corners[view.measured]
+        return np.asarray(corners[np.argmax(corners @ [(-1, 1, 1, -1), (-1, -1, 1, 1)], axis=0)])
 
     def _differences_from(self, outlines: Floats, others: Floats) -> Floats:
         """The farthest that an outer corner moved in any camera, whichever way they are counted."""

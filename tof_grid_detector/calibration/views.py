@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ..detection import Board, Detection
+from ..detection import Board, Detection, PartialGrid
 from ..detection.board import turned_to_match
 from ..detection.kernels.arrays import Array, Floats, Mask
 from ..frames.frame import Frame
+from ..frames.messages.camera_info import Readout
 from ..ranging.squares import Squares, sample_squares
 
 _CONSECUTIVE_NS = 300_000_000  # over a longer gap, the board may have gone and come back
@@ -21,18 +22,23 @@ _GAMMA = 0.7  # lifts the dark surroundings
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class View:
-    """One camera's sight of the board."""
+    """One camera's sight of the board.
+
+    A `partial` one lies somewhere on the board, and the corners that it lacks are NaN.
+    """
 
     name: str
     size: tuple[int, int]
     corners: Floats
     measured: Mask
     order_ambiguous: bool = False
+    partial: bool = False
     one_of_several: bool = False  # boards of this size in its frame
     stamp_ns: int = 0
     frame_id: str = ""
     speed_m_s: float = math.nan  # of the board, where the frame before shows it too
     squares: Squares | None = None
+    readout: Readout | None = None  # where the driver bins or crops its sensor
     thumbnail_jpeg: bytes = b""
 
     def reordered(self, order: Array) -> "View":
@@ -43,38 +49,62 @@ class View:
 Moment = dict[int, View]
 
 
-def view_of(frame: Frame, detection: Detection, board: Board, previous: View | None) -> View:
-    """Reduce a frame to a few kilobytes. `previous` is the same camera's last view."""
-    corners = np.asarray(detection.corners, float)
+def view_of(frame: Frame, detection: Detection, board: Board, previous: View | None) -> View | None:
+    """Reduce a frame to a few kilobytes. `previous` is the same camera's last view.
+
+    None if it has no board, or only a part of one that is larger than this.
+    """
+    if detection.found:
+        corners, measured = np.asarray(detection.corners, float), detection.measured.astype(bool)
+    elif detection.partial and (laid := _laid_on(board, detection.partial)) is not None:
+        corners, measured = laid, np.isfinite(laid[:, 0])
+    else:
+        return None
     height, width = frame.amplitude.shape
-    several = detection.boards_seen > 1
-    return View(
+    several, info = detection.boards_seen > 1, frame.sources.get("camera_info")
+    view = View(
         name=frame.name,
         size=(width, height),
         corners=corners,
-        measured=np.asarray(detection.measured, bool),
-        order_ambiguous=detection.order_ambiguous,
+        measured=measured,
+        order_ambiguous=detection.order_ambiguous or not detection.found,
+        partial=not detection.found,
         one_of_several=several,
         stamp_ns=frame.stamp_ns,
         frame_id=frame.frame_id,
-        speed_m_s=_speed_m_s(corners, frame.stamp_ns, previous, board, several),
         # Another print may have other squares, which spoils its range but not its use for the lens.
         squares=None if several else sample_squares(frame, corners, board),
-        thumbnail_jpeg=_thumbnail(frame.amplitude, corners),
+        readout=Readout.of(info.message, (width, height)) if info else None,
+        thumbnail_jpeg=_thumbnail(frame.amplitude, corners[measured]),
     )
+    return replace(view, speed_m_s=_speed_m_s(view, previous, board))
 
 
-def _speed_m_s(
-    corners: Floats, stamp_ns: int, previous: View | None, board: Board, several: bool
-) -> float:
-    if previous is None or not 0 < stamp_ns - previous.stamp_ns < _CONSECUTIVE_NS:
+def _laid_on(board: Board, part: PartialGrid) -> Floats | None:
+    """The board's corners with the part at their start, turned if need be."""
+    for nodes in (part.nodes, part.nodes[:, ::-1] * (1, -1)):
+        columns, rows = (nodes - nodes.min(axis=0)).astype(int).T
+        if columns.max() < board.cols and rows.max() < board.rows:
+            corners = np.full((board.rows * board.cols, 2), np.nan)
+            corners[rows * board.cols + columns] = part.corners
+            return corners
+    return None
+
+
+def _speed_m_s(view: View, previous: View | None, board: Board) -> float:
+    if previous is None or not 0 < view.stamp_ns - previous.stamp_ns < _CONSECUTIVE_NS:
         return math.nan
-    shifts = turned_to_match(board, corners, previous.corners) - previous.corners
-    shift_px = np.linalg.norm(shifts, axis=1).mean()
-    square_px = np.linalg.norm(corners[board.cols :] - corners[: -board.cols], axis=1).mean()
-    if (several or previous.one_of_several) and shift_px > square_px:
+    corners = view.corners
+    if view.partial or previous.partial:  # their numbers say nothing, so each takes the nearest
+        gaps = corners[view.measured, None] - previous.corners[previous.measured]
+        shift_px = np.median(np.linalg.norm(gaps, axis=2).min(axis=1))
+    else:
+        shifts = turned_to_match(board, corners, previous.corners) - previous.corners
+        shift_px = np.linalg.norm(shifts, axis=1).mean()
+    square_px = np.nanmean(np.linalg.norm(corners[board.cols :] - corners[: -board.cols], axis=1))
+    if (view.one_of_several or previous.one_of_several) and shift_px > square_px:
         return math.nan  # the view before may be of the other board
-    return float(shift_px / square_px * board.square_m * 1e9 / (stamp_ns - previous.stamp_ns))
+    return float(shift_px / square_px * board.square_m * 1e9 / (view.stamp_ns - previous.stamp_ns))
 
 
 def _thumbnail(amplitude: Array, corners: Floats) -> bytes:

@@ -22,6 +22,7 @@ COMMANDS = {
     "board": "write a chequerboard to print, as PDF or SVG",
     "detect": "find the board in every frame of bags, image folders or .dat files",
     "calibrate": "calibrate a camera or a rig from the same inputs",
+    "check": "tell whether a calibration still holds on fresh views",
     "repair": "make a recording that was cut off open in other tools again",
 }
 _OBJECTS_PER_COLLECTION = 100_000  # far above Python's default; see main()

@@ -34,6 +34,7 @@ class Frame:
     distance_setup: DistanceSetup | None = None  # of a distance image; a cloud needs none
     # An organised cloud (height, width, 3). Like the distance, it is from the centre of projection.
     points_m: Floats | None = None
+    cloud_origin_m: Floats = field(default_factory=lambda: np.zeros(3))  # the driver's, from there
     camera: Camera | None = None
     stamp_ns: int = 0
     frame_id: str = ""

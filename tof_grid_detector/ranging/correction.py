@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common.text_files import YamlFormat
 from ..detection import Camera
+from ..detection.geometry.cloud_centre import centre_of_projection_m, measured_from
 from ..detection.kernels.arrays import Array, Floats
 from ..detection.settings import DISTANCE_KINDS
 from ..frames.distance_setup import DistanceSetup
@@ -58,6 +59,8 @@ class RangeCorrection:
     black_amplitude: float
     over_image_m: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     holds_for: DistanceSetup | None = None
+    # Version 1 took a cloud's ranges from its origin, even where that is not the camera's centre.
+    from_cloud_origin: bool = False
 
     def __post_init__(self) -> None:
         if self.measured_m.ndim != 1 or self.measured_m.shape != self.wiggle_m.shape:
@@ -94,11 +97,34 @@ class RangeCorrection:
             return np.asarray(distance * self._scale(along_ray, amplitude))
 
     def apply_to_points(self, points_m: ArrayLike, amplitude: ArrayLike) -> Floats:
-        """An organised cloud (height, width, 3), each point moved along its own ray."""
+        """An organised cloud (height, width, 3), corrected along its own rays, and measured from
+        where they meet."""
         points = self._checked(points_m, "cloud", (3,))
+        if (centre := centre_of_projection_m(points)) is None:
+            return self._applied_to_centred(points, np.zeros(3), amplitude)
+        return self._applied_to_centred(measured_from(centre, points), -centre, amplitude)
+
+    def _applied_to_centred(self, points: Floats, origin_m: Floats, amplitude: ArrayLike) -> Floats:
         with np.errstate(all="ignore"):
-            range_m = np.sqrt(np.einsum("ijk,ijk->ij", points, points))
-            return np.asarray(points * self._scale(range_m, amplitude)[..., None])
+            measured = range_m = _lengths(points)
+            if self.from_cloud_origin and origin_m.any():
+                measured = _lengths(points - origin_m.astype(np.float32))
+            scale = self._scale(measured, amplitude) * (measured / range_m)
+            return np.asarray(points * scale[..., None])
+
+    def over_image_at(self, pixels: Floats) -> Floats:
+        down, across = map(grid_weights, pixels.T[::-1], _size(self)[::-1], self.over_image_m.shape)
+        return np.asarray(np.sum(down @ self.over_image_m * across, axis=1))
+
+    def error_at(self, pixels: Floats, range_m: Floats, counts: Floats) -> Floats:
+        """The error in radial ranges that were measured at pixels (n, 2)."""
+        return self.offset_m + self.over_image_at(pixels) + self._varying_m(range_m, counts)
+
+    def _varying_m(self, range_m: Floats, counts: Floats) -> Floats:
+        error: Floats = np.interp(range_m, self.measured_m, self.wiggle_m).astype(np.float32)
+        if self.dark_m:
+            error += self.dark_m * darkness(counts, self.white_amplitude, self.black_amplitude)
+        return error
 
     def _checked(self, values: ArrayLike, what: str, depth: tuple[int, ...]) -> Floats:
         array = np.asarray(values)
@@ -123,11 +149,7 @@ class RangeCorrection:
         """True over measured range; NaN where either is not a distance."""
         amplitude = np.asarray(amplitude)
         self._check_shape(amplitude, "amplitude image")
-        error = np.interp(range_m, self.measured_m, self.wiggle_m).astype(np.float32)
-        error += self._pixel_errors_m
-        if self.dark_m:
-            counts = amplitude_counts(amplitude)
-            error += self.dark_m * darkness(counts, self.white_amplitude, self.black_amplitude)
+        error = self._varying_m(range_m, amplitude_counts(amplitude)) + self._pixel_errors_m
         scale = 1 - error / range_m
         scale[~((range_m > 0) & (range_m < np.inf) & (scale > 0))] = np.nan
         return np.asarray(scale)
@@ -151,19 +173,27 @@ class RangeCorrection:
 def corrected(frame: Frame, correction: RangeCorrection) -> Frame:
     """The frame with its distance image and cloud corrected; its source messages stay raw."""
     distance, points = frame.distance_m, frame.points_m
-    if distance is None and points is None:
-        return frame
-    then, now = correction.holds_for, frame.distance_setup
-    if then and now and (difference := then.difference(now)):
+    check_setup(correction, frame.distance_setup)
+    if points is None:
+        if distance is None:
+            return frame
+        distance = correction.apply(distance, frame.amplitude, frame.distance_kind)
+        return replace(frame, distance_m=distance)
+    points = correction._checked(points, "cloud", (3,))
+    points = correction._applied_to_centred(points, frame.cloud_origin_m, frame.amplitude)
+    return replace(frame, distance_m=_lengths(points), distance_kind="radial", points_m=points)
+
+
+def check_setup(correction: RangeCorrection, now: DistanceSetup | None) -> None:
+    if correction.holds_for and now and (difference := correction.holds_for.difference(now)):
         raise UnsuitedFileError(
             f"the range correction was measured with {difference}; use the settings that it was "
             "made with, or calibrate again with these"
         )
-    if distance is not None:
-        distance = correction.apply(distance, frame.amplitude, frame.distance_kind)
-    if points is not None:
-        points = correction.apply_to_points(points, frame.amplitude)
-    return replace(frame, distance_m=distance, points_m=points)
+
+
+def _lengths(points: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ijk,ijk->ij", points, points)))
 
 
 def correction_yaml(correction: RangeCorrection) -> str:
@@ -206,6 +236,7 @@ def _from_fields(fields: Mapping[str, Any]) -> RangeCorrection:
         black_amplitude=float(fields["black_amplitude"]),
         over_image_m=np.array(fields["over_image_m"], float),
         holds_for=None if setup is None else _setup(setup),
+        from_cloud_origin=fields["version"] == 1,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..detection import Board
 from ..detection.kernels.arrays import Array, Floats, Mask
+from ..frames.distance_setup import DistanceSetup
 from ..frames.frame import Frame
 from .correction import amplitude_counts
 
@@ -23,15 +24,27 @@ class Squares:
     distance_kind: str
     amplitude: Floats
     white: Mask
+    setup: DistanceSetup | None
+    cloud_origin_m: Floats
+    peak: float  # the frame's highest amplitude
+    peak_share: float  # of its pixels that have it
 
 
 def sample_squares(frame: Frame, corners: Floats, board: Board) -> Squares | None:
-    """From the frame's cloud if it has one, else its distance image; None without distance."""
+    """From the frame's cloud if it has one, else its distance image; None without distance.
+
+    Corners may be NaN, and their squares are then left out.
+    """
     grid = np.hstack([corners, board.points_m]).reshape(board.rows, board.cols, 5)
     s, t = (part.ravel() for part in np.meshgrid(_INSIDE_A_SQUARE, _INSIDE_A_SQUARE))
     blend = np.stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t], axis=1)
     quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=2)
-    places = blend @ quads.reshape(-1, 4, 5)  # by square and sample: the pixel, then the point
+    odd = np.indices(quads.shape[:2]).sum(axis=0) % 2 == 1
+    seen = np.isfinite(quads).all(axis=(2, 3))
+    odd = odd[seen]
+    if odd.all() or not odd.any():
+        return None
+    places = blend @ quads[seen]  # by square and sample: the pixel, then the point
     places[..., :2] = np.rint(places[..., :2]).clip(0, np.array(frame.amplitude.shape[::-1]) - 1)
     where = (places[..., 1].astype(int), places[..., 0].astype(int))
     if frame.points_m is not None:
@@ -42,7 +55,6 @@ def sample_squares(frame: Frame, corners: Floats, board: Board) -> Squares | Non
         return None
     counts = amplitude_counts(frame.amplitude[where])
 
-    odd = np.indices(quads.shape[:2]).sum(axis=0).ravel() % 2 == 1
     brightness = np.nan_to_num(counts)
     white = odd if np.median(brightness[odd]) > np.median(brightness[~odd]) else ~odd
 
@@ -52,4 +64,16 @@ def sample_squares(frame: Frame, corners: Floats, board: Board) -> Squares | Non
         return None
     values: Array = np.dstack([places, distance, counts])[usable]
     means = values.mean(axis=1, where=valid[usable, :, None])
-    return Squares(means[:, :2], means[:, 2:5], means[:, 5], kind, means[:, 6], white[usable])
+    peak = np.fmax.reduce(frame.amplitude, axis=None)
+    return Squares(
+        pixels=means[:, :2],
+        on_board_m=means[:, 2:5],
+        distance_m=means[:, 5],
+        distance_kind=kind,
+        amplitude=means[:, 6],
+        white=white[usable],
+        setup=frame.distance_setup,
+        cloud_origin_m=frame.cloud_origin_m,
+        peak=float(peak),
+        peak_share=np.count_nonzero(frame.amplitude == peak) / frame.amplitude.size,
+    )

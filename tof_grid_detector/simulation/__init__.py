@@ -9,6 +9,7 @@ from .rigs import rig, rig_scenes
 from .scene import Scene, Target
 from .scenery import held_board
 from .sensor import RangeError, Sensor
+from .session import Session
 from .shot import Shot, capture
 from .tour import Tour
 from .truth import Print
@@ -25,6 +26,7 @@ __all__ = [
     "Rigid",
     "Scene",
     "Sensor",
+    "Session",
     "Shot",
     "Target",
     "Tour",

@@ -45,6 +45,7 @@ class Finish:
     frame: float = 0.0  # the width of a dark band beyond the margin
     aspect: float = 1.0  # a square's height over its width
     curl: tuple[float, float] = (0.0, 0.0)  # how far back the edges along x and y are bent
+    twist: float = 0.0  # how far back two opposite corners are bent, and the others forward
     mark: Mark | None = None
     seed: int = 0
 

@@ -30,7 +30,7 @@ _RECORD = np.dtype(
         ("cells", np.int64, (2,)),
         ("gloss", float),
         ("gloss_width", float),
-        ("bend", float, (2,)),
+        ("bend", float, (3,)),
         ("texels", np.int64, (2,)),  # its picture's width and height, or zeros
         ("start", np.int64),  # of its picture's running sums, among all of them
     ]
@@ -68,7 +68,7 @@ def _record(surface: Surface, mount: Rigid) -> tuple[object, ...]:
 def _extents(table: Array) -> Floats:
     """Each surface's least and greatest (x / z, y / z), shape (n, 2, 2)."""
     half = table["half"].copy()
-    half[:, 2] += (np.abs(table["bend"]) * half[:, :2] ** 2).sum(axis=1)
+    half[:, 2] += (np.abs(table["bend"]) * half[:, [0, 1, 0]] * half[:, [0, 1, 1]]).sum(axis=1)
     boxes = (half[:, None] * _BOX - table["eye"][:, None]) @ table["axes"]
     # A point behind the camera is thrown far out on its own side, which keeps the bound true.
     projected = boxes[..., :2] / np.maximum(boxes[..., 2:], 1e-9)
@@ -90,13 +90,14 @@ def _along(surface: Any, x: float, y: float) -> tuple[float, float, float]:
 def _meet_panel(surface: Any, xs: Floats, ys: Floats, hits: Floats) -> None:
     """The depths at which the rays (x, y, 1) meet a panel; not above 0 where they miss."""
     ex, ey, ez = surface.eye[0], surface.eye[1], surface.eye[2]
-    kx, ky = surface.bend[0], surface.bend[1]
+    kx, ky, kxy = surface.bend[0], surface.bend[1], surface.bend[2]
     for i in range(len(hits)):
         dx, dy, dz = _along(surface, xs[i], ys[i])
         depth = -ez / dz
-        if kx != 0 or ky != 0:
-            a, b = kx * dx * dx + ky * dy * dy, 2 * (kx * ex * dx + ky * ey * dy) - dz
-            c = kx * ex * ex + ky * ey * ey - ez
+        if kx != 0 or ky != 0 or kxy != 0:
+            a = kx * dx * dx + ky * dy * dy + kxy * dx * dy
+            b = 2 * (kx * ex * dx + ky * ey * dy) + kxy * (ex * dy + ey * dx) - dz
+            c = kx * ex * ex + ky * ey * ey + kxy * ex * ey - ez
             discriminant = b * b - 4 * a * c
             # Of the two roots, this one meets the printed face.
             depth = 2 * c / (math.sqrt(discriminant) - b) if discriminant > 0 else 0.0

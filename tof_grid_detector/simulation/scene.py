@@ -21,7 +21,7 @@ class Surface:
     A rectangle's pattern is `cells` of side `cell_m`, centred on the face that looks along -z.
     Gloss is a highlight where the surface faces the camera, `gloss` times as bright as albedo 1.
     A `picture` of the ink is stretched over the whole face, in place of the pattern.
-    A rectangle's z is `bend` (per metre) times the squares of its x and y.
+    A rectangle's z is `bend` (per metre) times x², y² and xy.
     """
 
     place: Rigid
@@ -34,7 +34,7 @@ class Surface:
     gloss: float = 0.0
     gloss_width_rad: float = 0.05
     picture: Floats | None = None
-    bend: tuple[float, float] = (0.0, 0.0)
+    bend: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,8 @@ class Target:
         if self.finish:
             low, high = self.finish.bounds(self.corners)
             points[:, 1] += (self.finish.aspect - 1) * (at[:, 1] - (self.corners[1] - 1) / 2)
-            points[:, 2] = np.square((2 * at - low - high) / (high - low)) @ self.finish.curl
+            across = (2 * at - low - high) / (high - low)
+            points[:, 2] = across**2 @ self.finish.curl + across.prod(axis=1) * self.finish.twist
         return np.asarray(points * self.board.square_m)
 
     @property
@@ -89,12 +90,13 @@ class Target:
             return ideal
         low, high = self.on_sheet_m(self.finish.bounds(self.corners))[:, :2]
         half = (high - low) / 2
+        curl = np.multiply(self.finish.curl, side) / half**2
         return replace(
             ideal,
             place=self.pose @ Rigid.shift((*(low + half), 0)),
             half_size_m=(half[0], half[1], 0.0),
             picture=picture(self.finish, self.corners, self.pattern),
-            bend=tuple(np.multiply(self.finish.curl, side) / half**2),
+            bend=(curl[0], curl[1], self.finish.twist * side / half.prod()),
         )
 
 

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from calibration_views import BOARD, views
 
-from tof_grid_detector.calibration.solve.bundle import Adjustment
+from tof_grid_detector.calibration.solve.adjustment import Adjustment
 from tof_grid_detector.calibration.solve.intrinsics import posed
 from tof_grid_detector.calibration.solve.lens import COEFFICIENTS, PINHOLE, Lens
+from tof_grid_detector.calibration.solve.shape import Shape
 from tof_grid_detector.simulation import sr4000
+
+FLAT = Shape.flat(BOARD)
 
 
 def lens_of(model, coefficients, terms=None):
@@ -49,17 +52,17 @@ def test_the_held_out_cost_is_that_of_really_leaving_each_view_out():
     start = lens_of("plumb_bob", sr4000().D, ("k1", "k2"))
 
     def solved(some):
-        return Adjustment(posed(some, BOARD, start)).solved()
+        return Adjustment(posed(some, FLAT, start)).solved()
 
     cost = 0
     for index, one in enumerate(seen):
-        alone = posed([one], BOARD, solved(seen[:index] + seen[index + 1 :]).members[0].lens)
-        cost += np.sum(alone.residuals_px(alone.members[0]) ** 2)
-    assert Adjustment(solved(seen)).held_out_cost() == pytest.approx(cost, rel=0.005)
+        alone = posed([one], FLAT, solved(seen[:index] + seen[index + 1 :]).members[0].lens)
+        cost += Adjustment(alone).pose_costs()[0]
+    assert Adjustment(solved(seen)).linear.held_out_costs.sum() == pytest.approx(cost, rel=0.005)
 
 
 def test_a_view_of_no_weight_does_not_disturb_the_solver():
-    bundle = posed(views(sr4000(), 10), BOARD, lens_of("plumb_bob", [-0.7, 0.5, 0, 0, 0]))
+    bundle = posed(views(sr4000(), 10), FLAT, lens_of("plumb_bob", [-0.7, 0.5, 0, 0, 0]))
     member = replace(bundle.members[0], weights=np.r_[0.0, np.ones(9)])
     solved = Adjustment(replace(bundle, members=[member])).solved()
     assert solved.members[0].lens.values[4] == pytest.approx(-0.82, abs=0.02)

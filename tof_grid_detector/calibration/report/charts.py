@@ -6,7 +6,8 @@ from ...detection import Board
 from ...detection.board import centre_m, outer_corners
 from ...detection.kernels.arrays import Floats
 from ..calibrated import CameraCalibration
-from ..solve.range_error import RangeFit
+from ..range_error.fit import RangeFit
+from .maps import image_plot, projection_map, range_map
 from .plot import Plot, span
 
 _RESIDUAL_CELLS = 12  # along the image; each then averages enough corners to show a pattern
@@ -15,9 +16,10 @@ _TILT_AXIS_DEGREES = 50  # at least; it shows the advised 20 to 45 even if no vi
 
 def charts(camera: CameraCalibration, board: Board) -> list[str]:
     figures = [_coverage(camera, board), _poses(camera, board), _view_errors(camera)]
-    figures.append(_residual_field(camera))
+    figures += [_residual_field(camera), projection_map(camera)]
     if camera.range_fit:
         figures += [_range_error(camera.range_fit), _range_left(camera.range_fit)]
+        figures += [range_map(camera, camera.range_fit)] if camera.range_fit.over_image_m else []
     return figures
 
 
@@ -30,18 +32,15 @@ def _key(style: str, text: str) -> str:
     return f'<span class="key {style}">●</span>&nbsp;{text}'
 
 
-def _image_plot(camera: CameraCalibration) -> Plot:
-    width, height = camera.lens.size
-    return Plot(("x (px)", -0.5, width - 0.5), ("y (px)", height - 0.5, -0.5), height / width)
-
-
 def _coverage(camera: CameraCalibration, board: Board) -> str:
-    plot = _image_plot(camera)
+    plot = image_plot(camera)
     outline = outer_corners(board)
     for fit in camera.used:
-        plot.line(fit.view.corners[outline + outline[:1]], "faint")
+        if not fit.view.partial:
+            plot.line(fit.view.corners[outline + outline[:1]], "faint")
     plot.dots(np.concatenate([f.view.corners[f.view.measured] for f in camera.used]), "main small")
-    caption = "Every corner that was used. Where there are none, the distortion is extrapolated."
+    caption = "Every corner that was used, and the whole boards' outlines. Where there are none, "
+    caption += "the distortion is extrapolated."
     return plot.figure("Coverage of the image", caption)
 
 
@@ -76,7 +75,7 @@ def _residual_field(camera: CameraCalibration) -> str:
     means = np.array([residuals[cell_of.ravel() == n].mean(axis=0) for n in range(len(cells))])
     gain = residual_gain(camera, cell_px)
     centres = (cells + 0.5) * cell_px - 0.5
-    plot = _image_plot(camera)
+    plot = image_plot(camera)
     plot.dots(centres, "main small")
     plot.strokes(centres, centres + gain * means, "main")
     caption = (

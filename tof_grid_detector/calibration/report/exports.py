@@ -8,12 +8,13 @@ import numpy as np
 import yaml
 from scipy.spatial.transform import Rotation
 
+from ...detection import Camera
 from ...detection.kernels.arrays import Floats
 from ...ranging.correction import correction_yaml
 from ..calibrated import Calibration, CameraCalibration
+from ..range_error.fit import RangeFit
 from ..rig.rig_file import RigMember, rig_yaml
-from ..solve.range_error import RangeFit
-from .output_folder import CAMERA, CORNERS, RANGE_CORRECTION, REPORT, RIG, SUMMARY
+from .output_folder import CAMERA, CORNERS, RANGE_CORRECTION, REPORT, RIG, SUMMARY, WHOLE_SENSOR
 from .page import report_html
 
 SUMMARY_VERSION = 1
@@ -24,7 +25,10 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
     files = {}
     for camera in calibration.cameras:
         folder = f"{camera.name}/" if calibration.is_rig else ""
-        files[folder + CAMERA] = _camera_yaml(camera)
+        files[folder + CAMERA] = _camera_yaml(camera.name, camera.lens.camera)
+        if readout := camera.used[0].view.readout:
+            whole = readout.whole_sensor(camera.lens.camera)
+            files[folder + WHOLE_SENSOR] = _camera_yaml(camera.name, whole)
         if camera.range_fit:
             files[folder + RANGE_CORRECTION] = correction_yaml(camera.range_fit.correction)
     if calibration.is_rig:
@@ -35,16 +39,16 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
     return files
 
 
-def _camera_yaml(camera: CameraCalibration) -> str:
+def _camera_yaml(name: str, solved: Camera) -> str:
     def matrix(values: Floats) -> dict[str, Any]:
         rows, cols = values.shape
         return {"rows": rows, "cols": cols, "data": values.round(10).ravel().tolist()}
 
-    solved = camera.lens.camera
+    assert solved.size is not None
     fields = {
-        "image_width": camera.lens.size[0],
-        "image_height": camera.lens.size[1],
-        "camera_name": camera.name,
+        "image_width": solved.size[0],
+        "image_height": solved.size[1],
+        "camera_name": name,
         "camera_matrix": matrix(solved.K),
         "distortion_model": solved.model,
         "distortion_coefficients": matrix(solved.D[None]),
@@ -74,7 +78,9 @@ def _corners_vnl(calibration: Calibration) -> str:
     for camera in calibration.cameras:
         for fit in camera.used:
             image = f"{camera.name}/{fit.pose_number:05d}.png"
-            for (x, y), measured in zip(fit.view.corners, fit.view.measured, strict=True):
+            # mrcal takes a line without numbers for an image without a board.
+            corners = np.nan_to_num(fit.view.corners, nan=-1)
+            for (x, y), measured in zip(corners, fit.view.measured, strict=True):
                 lines.append(f"{image} {x:.4f} {y:.4f} {0 if measured else '-'}")
     return "\n".join(lines) + "\n"
 
@@ -85,10 +91,21 @@ def _summary_json(calibration: Calibration) -> str:
         "format": "tof_grid_detector/calibration",
         "version": SUMMARY_VERSION,
         "board": {"cols": board.cols, "rows": board.rows, "square_m": board.square_m},
+        "board_shape": _shape_summary(calibration),
         "warnings": calibration.warnings,
         "cameras": [_camera_summary(camera) for camera in calibration.cameras],
     }
     return json.dumps(summary, indent=1, allow_nan=False) + "\n"
+
+
+def _shape_summary(calibration: Calibration) -> dict[str, Any]:
+    shape, measures = calibration.shape, calibration.shape_measures
+    return {
+        **{name: {"value": value, "sigma": sigma} for name, (value, sigma) in measures.items()},
+        "out_of_flat_m": shape.out_of_flat_m,
+        "flex_m": shape.flex_m,
+        "points_m": shape.points_m.round(7).tolist(),
+    }
 
 
 def _camera_summary(camera: CameraCalibration) -> dict[str, Any]:
@@ -103,7 +120,11 @@ def _camera_summary(camera: CameraCalibration) -> dict[str, Any]:
             for term, (value, sigma) in camera.parameters.items()
         },
         "residual_px": camera.residual_px,
-        "boards_found": camera.boards_found,
+        "projection_sigma_px": {
+            "at_corners": camera.projection.at_corners_px,
+            "worst": float(np.nanmax(camera.projection.cells_px)),
+        },
+        "boards_found": camera.tally.found,
         "views_used": len(camera.used),
         "range": camera.range_fit and _range_summary(camera.range_fit),
         "rig": placement
@@ -117,6 +138,7 @@ def _camera_summary(camera: CameraCalibration) -> dict[str, Any]:
                 "name": fit.view.name,
                 "residual_px": fit.error_px,
                 "used": fit.used,
+                "partial": fit.view.partial,
                 "reason": fit.note,
                 "pose_number": fit.pose_number,
             }
@@ -131,6 +153,7 @@ def _range_summary(fit: RangeFit) -> dict[str, float | None]:
         "offset_m": fit.correction.offset_m,
         "offset_sigma_m": fit.offset_sigma_m,
         "wiggle_m": fit.wiggle_m,
+        "over_image_m": fit.over_image_m,
         "black_minus_white_m": black if math.isfinite(black) else None,
         "near_m": float(fit.correction.measured_m[0]),
         "far_m": float(fit.correction.measured_m[-1]),

@@ -9,6 +9,7 @@ from ...common.whole_folder import whole_folder
 from ..rig.rig_file import load_rig
 
 CAMERA = "camera.yaml"
+WHOLE_SENSOR = "camera_whole_sensor.yaml"
 RANGE_CORRECTION = "range_correction.yaml"
 RIG = "rig.yaml"
 CORNERS = "corners.vnl"
@@ -47,7 +48,8 @@ def _earlier_files(folder: Path, names: list[str]) -> list[Path]:
     names = names if len(names) > 1 else []  # only a rig's cameras have folders of their own
     with contextlib.suppress(OSError, ValueError):
         names = names + [member.name for member in load_rig(folder / RIG)]
-    paths = [folder / name for name in (CAMERA, RANGE_CORRECTION, RIG, CORNERS, SUMMARY, REPORT)]
-    for name in (CAMERA, RANGE_CORRECTION):
+    of_a_camera = (CAMERA, WHOLE_SENSOR, RANGE_CORRECTION)
+    paths = [folder / name for name in (*of_a_camera, RIG, CORNERS, SUMMARY, REPORT)]
+    for name in of_a_camera:
         paths += [path for path in sorted(folder.glob(f"*/{name}")) if path.parent.name in names]
     return [path for path in paths if path.is_file()]

@@ -10,8 +10,9 @@ from ...detection.board import centre_m
 from ...detection.geometry.rigid import Rigid
 from ..calibrated import Calibration, CameraCalibration, ViewFit
 from .charts import charts, residual_gain
+from .maps import shape_map
 from .plot import Plot, dots_path, span, strokes_path
-from .summary_lines import summary_lines
+from .summary_lines import board_lines, summary_lines
 
 _RESIDUAL_SHARE = 1 / 60  # of a thumbnail: a usual residual shows, and stays within its square
 _STYLE = """
@@ -31,8 +32,10 @@ text { font-size: 12px; text-anchor: middle; fill: #4a5565 } text.y { text-ancho
 .grid { stroke: #e8ecf1 } .frame { fill: none; stroke: #98a2b0 }
 .dots, .line { fill: none; stroke: currentColor; stroke-linecap: round }
 .views path { vector-effect: non-scaling-stroke }
-.dots { stroke-width: 6 } .small { stroke-width: 2.5 } .line { stroke-width: 1.2 }
+.dots { stroke-width: 6 } .small { stroke-width: 2.5 } .tiny { stroke-width: 1.2 }
+.line { stroke-width: 1.2 }
 .main { color: #1769c4 } .dark { color: #333 } .bad { color: #d1242f } .faint { color: #c5d5e8 }
+.band { display: inline-block; width: 1.6em; height: .9em; margin: 0 .25em }
 .curve { color: #e07b00; stroke-width: 2.2 } .corner { color: #19e06e } .miss { color: #ff3df0 }
 """
 
@@ -49,23 +52,29 @@ def report_html(calibration: Calibration) -> str:
         "apart. Each ± is one standard error.</p>",
         *(f'<p class="warning">Warning: {escape(text)}.</p>' for text in calibration.warnings),
     ]
-    if calibration.is_rig:
-        parts.append(f'<div class="charts">{_rig_from_above(calibration)}</div>')
+    figures = shape_map(calibration.shape) + (
+        _rig_from_above(calibration) if calibration.is_rig else ""
+    )
+    parts += [_table(board_lines(calibration)), f'<div class="charts">{figures}</div>']
     for camera in calibration.cameras:
         parts += _camera_section(camera, board, calibration.is_rig)
     return "\n".join([*parts, "</body></html>\n"])
+
+
+def _table(lines: list[tuple[str, str]]) -> str:
+    rows = (f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in lines)
+    return "\n".join(["<table>", *rows, "</table>"])
 
 
 def _camera_section(camera: CameraCalibration, board: Board, in_rig: bool) -> list[str]:
     width, height = camera.lens.size
     gain = residual_gain(camera, _RESIDUAL_SHARE * max(width, height))
     prefix = f"{camera.name}/" if in_rig else ""
-    lines = summary_lines(camera)
     worst_first = sorted(camera.views, key=lambda fit: (fit.used, -fit.error_px))
     return [
-        f"<h2>{escape(camera.name)}, {width}x{height}</h2><table>",
-        *(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in lines),
-        '</table><div class="charts">',
+        f"<h2>{escape(camera.name)}, {width}x{height}</h2>",
+        _table(summary_lines(camera)),
+        '<div class="charts">',
         *charts(camera, board),
         '</div><h3>Views, worst first</h3><p class="hint">Green corners were measured; orange ones '
         f"were inferred, and are not used. Pink lines are residuals, {gain:g} times too long. To "

@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from ...detection.kernels.arrays import Floats
+from ...detection.kernels.arrays import Array, Floats
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 54, 14, 10, 42  # the margins hold the axes' labels
 _MOST_TICKS = 7  # more would run their labels together
@@ -75,6 +75,16 @@ class Plot:
     def strokes(self, starts: Floats, ends: Floats, style: str) -> None:
         path = strokes_path(self._placed(starts), self._placed(ends))
         self._marks.append(f'<path class="line {style}" d="{path}"/>')
+
+    def cells(self, colours: Array, area: tuple[float, float, float, float]) -> None:
+        """An even grid of CSS colours, from its first corner's x and y to its last one's."""
+        first, last = self._placed(np.reshape(area, (2, 2)))
+        width, height = (last - first) / colours.shape[::-1]
+        for colour in np.unique(colours):
+            corners = first + np.argwhere(colours == colour)[:, ::-1] * (width, height)
+            box = f"h{width:.2f}v{height:.2f}h{-width:.2f}z"
+            path = "".join(f"M{x:.1f} {y:.1f}{box}" for x, y in corners)
+            self._marks.append(f'<path fill="{colour}" stroke="{colour}" d="{path}"/>')
 
     def label(self, point: Floats, text: str) -> None:
         x, y = self._placed(point)

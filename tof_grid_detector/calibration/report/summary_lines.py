@@ -2,7 +2,9 @@
 
 import math
 
-from ..calibrated import CameraCalibration
+import numpy as np
+
+from ..calibrated import Calibration, CameraCalibration
 
 _MOST_NAMES = 12  # keeps the line short; the report shows every view
 
@@ -17,6 +19,7 @@ def summary_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
         ("focal length", f"fx {values['fx']}, fy {values['fy']} px"),
         ("centre", f"cx {values['cx']}, cy {values['cy']} px"),
         ("distortion", f"{camera.lens.model}: {distortion}"),
+        ("projection", _projection(camera)),
     ]
     outliers = [f"{f.view.name} ({f.error_px:.2f} px)" for f in camera.views if not f.used]
     parted = [fit.view.name for fit in camera.used if fit.note]
@@ -32,14 +35,46 @@ def _with_sigma(value: float, sigma: float) -> str:
     return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"
 
 
+def _projection(camera: CameraCalibration) -> str:
+    worst = np.nanmax(camera.projection.cells_px)
+    return (
+        f"± {camera.projection.at_corners_px:.2f} px where boards were, ± {worst:.2f} px at worst"
+    )
+
+
 def _view_counts(camera: CameraCalibration) -> str:
-    offered = camera.boards_found - camera.boards_excluded
-    parts = [f"{len(camera.used)} used of {camera.boards_found} boards found"]
-    if camera.boards_excluded:
-        parts.append(f"{camera.boards_excluded} excluded")
-    if len(camera.views) < offered:
-        parts.append(f"a varied subset of {len(camera.views)} was chosen")
-    return "; ".join(parts)
+    """Accounts for every board that was found."""
+    tally, used = camera.tally, len(camera.used)
+    unused = {
+        "too like another": tally.found - tally.excluded - tally.unclear - len(camera.views),
+        "with too few clear corners": tally.unclear,
+        "excluded": tally.excluded,
+        "fitting badly": len(camera.views) - used,
+    }
+    partial = sum(fit.view.partial for fit in camera.used)
+    text = (
+        f"{used} used" + f" ({partial} partial)" * bool(partial) + f" of {tally.found} boards found"
+    )
+    reasons = ", ".join(f"{count} {why}" for why, count in unused.items() if count)
+    return text + f"; not used: {reasons}" * bool(reasons)
+
+
+def board_lines(calibration: Calibration) -> list[tuple[str, str]]:
+    """The board's shape, likewise."""
+    shape, measures = calibration.shape, calibration.shape_measures
+    rows, columns, twist = (
+        "{:+.2f} ± {:.2f} mm".format(*np.multiply(measures[name], 1e3))
+        for name in ("bow_along_rows_m", "bow_along_columns_m", "twist_m")
+    )
+    stretch = "{:+.3f} ± {:.3f}%".format(*np.multiply(measures["stretch"], 100))
+    lines = [
+        ("flatness", f"every corner within {1e3 * shape.out_of_flat_m:.2f} mm of a plane"),
+        ("bow", f"{rows} along the rows, {columns} along the columns, twist {twist}"),
+        ("stretch", f"{stretch} of a square's width over its height"),
+    ]
+    if shape.flex_m:
+        lines.append(("flex", f"it bends by {1e3 * shape.flex_m:.2f} mm from view to view"))
+    return lines
 
 
 def _range_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
@@ -51,6 +86,8 @@ def _range_lines(camera: CameraCalibration) -> list[tuple[str, str]]:
         f"offset {1e3 * fit.correction.offset_m:+.1f} ± {1e3 * fit.offset_sigma_m:.1f} mm, "
         f"wiggle amplitude {1e3 * fit.wiggle_m:.1f} mm"
     )
+    if fit.over_image_m:
+        error += f", over the image {1e3 * fit.over_image_m:.1f} mm"
     if math.isfinite(fit.black_minus_white_m):
         error += f", black against white {1e3 * fit.black_minus_white_m:+.1f} mm"
     before, after = (1e3 * fit.rms_m(errors) for errors in (fit.samples.error_m, fit.held_out_m))

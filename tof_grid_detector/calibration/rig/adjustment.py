@@ -6,24 +6,44 @@ from dataclasses import replace
 import numpy as np
 
 from ...detection import Board
-from ...detection.board import corner_orders
 from ...detection.geometry.rigid import Rigid
-from ..solve.bundle import Adjustment, Bundle, Member
+from ..solve.adjustment import Adjustment
+from ..solve.bundle import Bundle, Member
 from ..solve.intrinsics import Intrinsics, are_inliers
-from .links import PosedMoment, chain, disagreement, possible_turns
+from ..solve.numbering import Renumberings, best_numbered, has_certain_place
+from ..solve.shape import STRETCH, WAVES, Shape
+from ..solve.shape_choice import with_best_shape
+from ..views import Moment
+from .links import PosedMoment, PosedView, chain, disagreement
 
 WELL_SHARED_VIEWS = 6  # with so many steady ones, those of a moving board can be spared
 _STEADY_M = 0.0005  # how far the board may move between two cameras' exposures
+_SAME_PLACE_SQUARES = 0.35  # a partial board's next place is then twice as far off
 _OUTLIER_ROUNDS = 6  # only a bound: parting the worst views can show up the next worst
 
 
+def posed_moments(moments: Sequence[Moment], alone: Sequence[Intrinsics]) -> list[PosedMoment]:
+    """The moments with the views that each camera's own fit has used, as it has posed them."""
+    posed: list[dict[int, PosedView]] = [{} for _ in moments]
+    for camera, fit in enumerate(alone):
+        member, board = fit.bundle.members[0], fit.bundle.board
+        numbers = np.flatnonzero([camera in moment for moment in moments])[fit.used]
+        used = zip(numbers, member.views, fit.bundle.poses, member.weights, strict=True)
+        for number, view, pose, weight in used:
+            certain = len(moments[number]) > 1 and has_certain_place(board, fit.lens, view, pose)
+            posed[number][camera] = PosedView(view, pose, weight, certain)
+    return [moment for moment in posed if moment]
+
+
 def adjust_rig(
-    moments: Sequence[PosedMoment], alone: Sequence[Intrinsics], board: Board, names: Sequence[str]
+    moments: Sequence[PosedMoment], alone: Sequence[Intrinsics], names: Sequence[str]
 ) -> Bundle:
     """Views that do not agree about their moment are parted, and then serve the lenses only.
 
     Raises ValueError, naming them, when some cameras cannot be placed.
     """
+    shape = max(alone, key=lambda fit: fit.used.sum()).bundle.shape
+    board = shape.board
     try:
         groups = _with_parted(moments, {n for n, m in enumerate(moments) if not _is_steady(m)})
         mounts = chain(groups, board, names, WELL_SHARED_VIEWS)
@@ -33,12 +53,16 @@ def adjust_rig(
     groups = [part for group in groups for part in _in_one_order(group, mounts, board)]
     for _ in range(_OUTLIER_ROUNDS):
         mounts = chain(groups, board, names)
-        bundle = Adjustment(_bundle(groups, alone, mounts, board)).solved()
+        # Each camera alone may have taken a symmetric board the other way round.
+        start = Adjustment(_bundle(groups, alone, mounts, shape)).solved(rough=True)
+        bundle = Adjustment(best_numbered(start)).solved()
         outliers = _outliers(bundle, groups)
         if not outliers:
             break
         groups = _with_parted(groups, outliers)
-    return Adjustment(bundle).solved()
+    shaped = with_best_shape(bundle)
+    solved_lenses = [member.lens for member in shaped.members if member.lens.terms]
+    return shaped if all(lens.is_invertible() for lens in solved_lenses) else bundle
 
 
 def _is_steady(moment: PosedMoment) -> bool:
@@ -56,34 +80,45 @@ def _with_parted(moments: Sequence[PosedMoment], which: set[int]) -> list[PosedM
 
 
 def _in_one_order(moment: PosedMoment, mounts: Sequence[Rigid], board: Board) -> list[PosedMoment]:
-    """Renumber the corners to match the first camera's; views that no turn reconciles part ways."""
-    first = min(moment)
+    """Renumber the corners to match those of the view that is surest of them. Views that no
+    numbering reconciles part ways."""
+
+    def doubt(camera: int) -> tuple[bool, ...]:
+        view = moment[camera].view
+        return not moment[camera].certain, view.partial, view.order_ambiguous
+
+    first = min(sorted(moment), key=doubt)
     pose = mounts[first].inverse() @ moment[first].pose
     together, others = {}, {}
     for camera, posed in moment.items():
-        poses = possible_turns(board, posed, moment[first])
-        misfits = disagreement(mounts[camera] @ pose, poses, board)
-        turn = int(misfits.argmin())
-        if misfits[turn] < 1:
-            view = posed.view.reordered(corner_orders(board)[turn])
-            together[camera] = replace(posed, view=view, pose=poses[turn])
+        choices, expected = Renumberings.of(board, [posed.view]), mounts[camera] @ pose
+        poses = posed.pose @ choices.motions
+        misfits = disagreement(expected, poses, board)
+        if posed.view.partial or moment[first].view.partial:
+            middle = board.points_m[posed.view.measured].mean(axis=0)
+            there = (expected @ choices.motions.inverse()).apply(middle)
+            gaps_m = np.linalg.norm(there - posed.pose.apply(middle), axis=1)
+            misfits = np.maximum(misfits, gaps_m / (_SAME_PLACE_SQUARES * board.square_m))
+        best = int(misfits.argmin())
+        if misfits[best] < 1:
+            view = posed.view.reordered(choices.orders[best])
+            together[camera] = replace(posed, view=view, pose=poses[best])
         else:
             others[camera] = posed
     return [together, *(_in_one_order(others, mounts, board) if others else [])]
 
 
 def _bundle(
-    groups: list[PosedMoment], alone: Sequence[Intrinsics], mounts: list[Rigid], board: Board
+    groups: list[PosedMoment], alone: Sequence[Intrinsics], mounts: list[Rigid], shape: Shape
 ) -> Bundle:
     members = []
-    least_noise_px = min(posed.noise_px for group in groups for posed in group.values())
     for camera, fit in enumerate(alone):
         indices = np.array([index for index, group in enumerate(groups) if camera in group])
         views = [groups[index][camera].view for index in indices]
-        weights = least_noise_px / np.array([groups[index][camera].noise_px for index in indices])
+        weights = np.array([groups[index][camera].weight for index in indices])
         members.append(Member(fit.lens, mounts[camera], views, indices, weights))
     poses = [mounts[min(group)].inverse() @ group[min(group)].pose for group in groups]
-    return Bundle(board, members, Rigid.stack(poses))
+    return Bundle.of(shape.held(WAVES).opened(STRETCH), members, Rigid.stack(poses))
 
 
 def _outliers(bundle: Bundle, groups: Sequence[PosedMoment]) -> set[int]:

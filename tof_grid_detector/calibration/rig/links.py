@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -20,16 +20,18 @@ _AGREEING_DEGREES, _AGREEING_SHARE_OF_DISTANCE = 8.0, 0.06
 _LEAST_AGREEING_SHARE = 0.25  # of the shared views; fewer may agree by chance
 _MOST_VIEWS_TO_TRY = 40  # each is compared with all the others
 _RIVAL_DEGREES = 45  # half of the least turn that renumbers a board
+_MIRRORED_COST_SHARE = 0.5  # views of a moving board fit neither way, and one a little better
 _CLEAR_LEAD = 0.5  # in cost, to which a view that disagrees adds 1; a nearer rival is a tie
 
 
 @dataclass(frozen=True, eq=False)
 class PosedView:
-    """A view, the board's pose in that camera's own frame, and the noise in its corners."""
+    """A view, the board's pose in that camera's own frame, and its weight in an adjustment."""
 
     view: View
     pose: Rigid
-    noise_px: float
+    weight: float
+    certain: bool  # of its place on the board, but perhaps for a turn
 
 
 PosedMoment = Mapping[int, PosedView]  # of one moment, by camera number
@@ -66,6 +68,7 @@ def chain(
     links, failures = {}, {}
     for a, b in combinations(range(len(names)), 2):
         pairs = [(moment[a], moment[b]) for moment in shared if a in moment and b in moment]
+        pairs = [pair for pair in pairs if pair[0].certain and pair[1].certain]
         link = _link(pairs, board, least) if pairs else None
         if isinstance(link, _Link):
             links[a, b] = link
@@ -108,13 +111,15 @@ def _link(pairs: Sequence[tuple[PosedView, PosedView]], board: Board, least: int
     """
     if len(pairs) < least:
         return f"share only {len(pairs)} view; record at least {least} together, better 10"
-    firsts = Rigid.stack([first.pose for first, _ in pairs])[:, None]
-    seconds = Rigid.stack([possible_turns(board, second, first) for first, second in pairs])
-    proposals = seconds @ firsts.inverse()  # by view and turn
-    some_views = proposals[:: math.ceil(len(pairs) / _MOST_VIEWS_TO_TRY)]
-    tried = Rigid.stack([proposal for view in some_views for proposal in view])
-    misfits = disagreement(tried[:, None, None] @ firsts, seconds, board)
-    costs = misfits.min(axis=2).clip(max=1).sum(axis=1)
+    firsts, seconds, tried, misfits = _proposed(pairs, board)
+    proposals = seconds @ firsts.inverse()
+    costs = _costs(misfits)
+    mirrored = _proposed([(first, _mirrored(second, board)) for first, second in pairs], board)
+    if _costs(mirrored[-1]).min() < _MIRRORED_COST_SHARE * (costs.min() - _CLEAR_LEAD):
+        return (
+            "see mirror images of each other; turn off the mirroring or flipping in the driver of "
+            "the one that shows writing backwards"
+        )
     best = int(costs.argmin())
     agreeing = misfits[best] < 1
     support = int(agreeing.any(axis=1).sum())
@@ -132,3 +137,25 @@ def _link(pairs: Sequence[tuple[PosedView, PosedView]], board: Board, least: int
     rotation = Rotation.from_matrix(proposals[agreeing].rotation).mean().as_matrix()
     shifts = seconds.apply(centre_m(board)) - firsts.apply(centre_m(board)) @ rotation.T
     return _Link(Rigid(rotation, np.median(shifts[agreeing], axis=0)), support)
+
+
+def _proposed(
+    pairs: Sequence[tuple[PosedView, PosedView]], board: Board
+) -> tuple[Rigid, Rigid, Rigid, Floats]:
+    """Both cameras' poses by view and turn, some transforms, and how each misfits all of those."""
+    firsts = Rigid.stack([first.pose for first, _ in pairs])[:, None]
+    seconds = Rigid.stack([possible_turns(board, second, first) for first, second in pairs])
+    some_views = (seconds @ firsts.inverse())[:: math.ceil(len(pairs) / _MOST_VIEWS_TO_TRY)]
+    tried = Rigid.stack([proposal for view in some_views for proposal in view])
+    return firsts, seconds, tried, disagreement(tried[:, None, None] @ firsts, seconds, board)
+
+
+def _costs(misfits: Floats) -> Floats:
+    return np.asarray(misfits.min(axis=2).clip(max=1).sum(axis=1))
+
+
+def _mirrored(posed: PosedView, board: Board) -> PosedView:
+    """As it would be in the mirrored image. A flip from top to bottom only adds a half turn."""
+    flip = np.diag([-1.0, 1, 1])
+    pose = Rigid(flip) @ posed.pose @ Rigid(flip, centre_m(board) * (2, 0, 0))
+    return replace(posed, view=replace(posed.view, order_ambiguous=True), pose=pose)

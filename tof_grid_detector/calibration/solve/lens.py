@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...detection import Camera
-from ...detection.kernels.arrays import Floats
+from ...detection.kernels.arrays import Floats, Mask
 
 PINHOLE = ("fx", "fy", "cx", "cy")
 COEFFICIENTS = {
@@ -33,6 +33,12 @@ class Lens:
     terms: tuple[str, ...]
     values: Floats
     size: tuple[int, int]
+
+    @classmethod
+    def of(cls, camera: Camera, size: tuple[int, int]) -> "Lens":
+        """With no terms to solve for. It may have more values than names, as OpenCV's may."""
+        values = np.concatenate([camera.K[[0, 1, 0, 1], [0, 1, 2, 2]], camera.D])
+        return cls(camera.model, (), values, size)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,6 +79,15 @@ class Lens:
             np.reshape(by_values[:, self.free], (*shape, len(self.terms))),
         )
 
+    def sees(self, points_m: Floats) -> Mask:
+        """Which points (n, 3) fall in the image. Far outside it, a polynomial may fold back in."""
+        angles = np.arctan2(np.hypot(points_m[:, 0], points_m[:, 1]), points_m[:, 2])
+        widest = self.radii_to_the_corner()[-1]
+        within = angles < (widest if self.model == "equidistant" else np.arctan(widest))
+        pixels = self.camera.project(points_m[within])
+        within[within] = ((pixels > -0.5) & (pixels < np.subtract(self.size, 0.5))).all(axis=1)
+        return np.asarray(within)
+
     def radii_to_the_corner(self) -> Floats:
         """Undistorted radii from the axis to the farthest corner of the image.
 
@@ -103,7 +118,7 @@ class Lens:
         if self.model == "equidistant":
             return np.asarray(radii * np.polyval([*k[::-1], 1], squared))
         above = np.polyval([k[4], k[1], k[0], 1], squared)
-        return np.asarray(radii * above / np.polyval([*k[:4:-1], 1], squared))
+        return np.asarray(radii * above / np.polyval([*k[7:4:-1], 1], squared))
 
     def is_invertible(self) -> bool:
         """Whether every pixel, out to the image's corners, has one ray that leads back to it."""

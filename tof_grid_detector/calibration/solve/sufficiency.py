@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...detection.board import centre_m
 from ...detection.geometry.rigid import Rigid
 from ...frames.frame import REGIONS
 from ..views import View
+from .bundle import Bundle
 from .lens import Lens
 
 LEAST_VIEWS = 5  # three fix a pinhole; the rest are for distortion, and to leave one out
@@ -14,6 +16,7 @@ _LEAST_TILT_DEGREES = 10  # below it, perspective is too faint to tell focal len
 _REFUSED_FOCAL_SHARE, _DOUBTFUL_FOCAL_SHARE = 0.03, 0.005  # 30 mm and 5 mm at a metre
 _REFUSED_CENTRE_SHARE = 0.04  # of the image's side; no better than assuming its middle
 _DOUBTFUL_RESIDUAL_IN_DIAGONALS, _DOUBTFUL_RESIDUAL_PX = 5e-4, 0.3  # larger images blur more
+_DOUBTFUL_FLEX_SHARE = 0.001  # of the board's half diagonal; about doubles the uncertainty
 # In shares of the image; the outer regions are kept near the edges.
 _REGION_EDGES = (-1, 0.27, 0.73, 2)
 _TILT_ADVICE = "tilt the board by 20 to 45 degrees, to the left, to the right, up and down"
@@ -76,10 +79,19 @@ def doubts(
     diagonal = float(np.hypot(*lens.size))
     if residual_px > max(_DOUBTFUL_RESIDUAL_PX, _DOUBTFUL_RESIDUAL_IN_DIAGONALS * diagonal):
         found.append(
-            f"the residual of {residual_px:.2f} px is high; check that the board is flat and held "
+            f"the residual of {residual_px:.2f} px is high; check that the board is stiff and held "
             "still, and that all views come from one camera"
         )
     return found
+
+
+def shape_doubts(bundle: Bundle) -> list[str]:
+    if bundle.shape.flex_m < _DOUBTFUL_FLEX_SHARE * np.linalg.norm(centre_m(bundle.board)):
+        return []
+    return [
+        f"the board bends by about {1e3 * bundle.shape.flex_m:.1f} mm from view to view. That is "
+        "allowed for, but costs precision; glue it to something stiff, and hold it still"
+    ]
 
 
 def focal_share(lens: Lens, sigmas: Mapping[str, float]) -> float:

@@ -38,7 +38,7 @@ _DEPENDENT = 1e-9  # what is left of a term that the others explain, as on point
 def centred(points_m: Floats) -> Floats:
     """A float32 cloud as measured from its centre of projection; itself, if none was found."""
     centre = centre_of_projection_m(points_m)
-    return points_m if centre is None else _measured_from(centre, points_m)
+    return points_m if centre is None else measured_from(centre, points_m)
 
 
 def centre_of_projection_m(points_m: Floats) -> Floats | None:
@@ -66,7 +66,7 @@ def centre_of_projection_m(points_m: Floats) -> Floats | None:
 
 
 @kernel
-def _measured_from(centre: Floats, points_m: Floats) -> Floats:
+def measured_from(centre: Floats, points_m: Floats) -> Floats:
     moved = np.empty(points_m.shape, np.float32)
     for r in range(points_m.shape[0]):
         for c in range(points_m.shape[1]):

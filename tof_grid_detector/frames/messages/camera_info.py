@@ -1,5 +1,6 @@
 """sensor_msgs/CameraInfo to a Camera."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,40 @@ _MAX_OFF_CENTRE = 0.2  # of a side; a calibration for half the size is off by 0.
 _MODEL_ALIASES = {"fisheye": "equidistant", "brown conrady": "plumb_bob", "radtan": "plumb_bob"}
 
 
+@dataclass(frozen=True)
+class Readout:
+    """The images are a window of the sensor, binned. CameraInfo describes the whole sensor."""
+
+    sensor_size: tuple[int, int]
+    offset: tuple[int, int]
+    binning: tuple[int, int]
+
+    @classmethod
+    def of(cls, message: Any, image_size: tuple[int, int]) -> "Readout | None":
+        """None where the images are the whole sensor, pixel for pixel."""
+        roi, binning = message.roi, _binning(message)
+        offset = (int(roi.x_offset), int(roi.y_offset)) if roi.width and roi.height else (0, 0)
+        if binning == (1, 1) and not (roi.width and roi.height):
+            return None
+        # An uncalibrated driver may state no size, or that of its images.
+        width, height = np.maximum(
+            (message.width, message.height), np.multiply(image_size, binning) + offset
+        ).tolist()
+        return None if (width, height) == image_size else cls((width, height), offset, binning)
+
+    def whole_sensor(self, camera: Camera) -> Camera:
+        """The calibration from which `camera_from_info` gets back that of the images."""
+        matrix = camera.K.copy()
+        for axis, factor in enumerate(self.binning):
+            matrix[axis] *= factor
+            matrix[axis, 2] += (factor - 1) / 2 + self.offset[axis]
+        return Camera(matrix, camera.D, model=camera.model, size=self.sensor_size)
+
+
+def _binning(message: Any) -> tuple[int, int]:
+    return max(1, int(message.binning_x)), max(1, int(message.binning_y))
+
+
 def camera_from_info(message: Any) -> Camera | None:
     """The calibration of the images as published, or None where the driver has none."""
     matrix, distortion = np.array(message.k, float), np.array(message.d, float)
@@ -24,7 +59,7 @@ def camera_from_info(message: Any) -> Camera | None:
     if roi.width and roi.height:
         matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
         width, height = int(roi.width), int(roi.height)
-    binning = (max(1, int(message.binning_x)), max(1, int(message.binning_y)))
+    binning = _binning(message)
     for axis, factor in enumerate(binning):
         # A binned pixel's centre lies in the middle of the pixels that it gathers.
         matrix[axis, 2] -= (factor - 1) / 2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...detection.geometry.cloud_centre import centred
+from ...detection.geometry.cloud_centre import centre_of_projection_m, measured_from
 from ...detection.kernels.arrays import Array, Floats, Mask
 from ..frame import Frame, check_image_size
 from .raw_image import message_bytes, to_grey
@@ -69,8 +69,9 @@ def with_points(frame: Frame, points_m: Floats) -> Frame:
     ahead = present & (points_m[..., 2] > 0)
     if np.count_nonzero(ahead) < _MIN_SHARE_AHEAD * np.count_nonzero(present):
         raise ValueError("the points are not in an optical frame (x right, y down, z forward)")
-    if (moved := centred(points_m)) is not points_m:
-        points_m, (distance_m, present) = moved, _ranges(moved)
+    if (centre := centre_of_projection_m(points_m)) is not None:
+        points_m, frame = measured_from(centre, points_m), replace(frame, cloud_origin_m=-centre)
+        distance_m, present = _ranges(points_m)
     valid = present & (points_m[..., 2] > 0)
     distance_m[~valid] = np.nan
     points_m = np.where(valid[..., None], points_m, np.float32("nan"))

@@ -1,0 +1,105 @@
+"""A least-squares problem near its solution: uncertainty, and how it predicts unseen poses."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...detection.kernels.arrays import Array, Floats, Mask
+
+_RIDGE = 1e-13  # on a unit diagonal: just enough above the rounding error to keep it invertible
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """Weighted residuals (views, rows), and their derivatives by the unknowns once the poses have
+    absorbed what they can. Each unknown is drawn to zero with its `stiffness`, which may be 0."""
+
+    residuals: Floats
+    jacobian: Floats
+    pose_indices: Array
+    values: Floats
+    stiffness: Floats
+    freedom: int  # residuals that count, less the poses' unknowns
+
+    def solved(self, stiffness: Floats, kept: Mask) -> "LinearFit":
+        """At its best under other priors, with the unknowns that are not `kept` set to zero."""
+        residuals = self.residuals - self.jacobian[..., ~kept] @ self.values[~kept]
+        jacobian, values = self.jacobian[..., kept], self.values[kept]
+        fit = LinearFit(
+            residuals, jacobian, self.pose_indices, values, stiffness[kept], self.freedom
+        )
+        step = -fit.unit_covariance @ (fit.pull + fit.stiffness * values)
+        return replace(fit, residuals=residuals + jacobian @ step, values=values + step)
+
+    @cached_property
+    def information(self) -> Floats:
+        """Of the views alone, without the priors."""
+        rows = self.jacobian.reshape(self.residuals.size, -1)
+        return np.asarray(rows.T @ rows)
+
+    @cached_property
+    def pull(self) -> Floats:
+        return np.tensordot(self.residuals, self.jacobian, 2)
+
+    @cached_property
+    def unit_covariance(self) -> Floats:
+        """If the residuals had a variance of 1."""
+        return inverse(self.information + np.diag(self.stiffness))
+
+    @cached_property
+    def variance(self) -> float:
+        fitted = np.sum(self.unit_covariance * self.information)
+        return float(np.sum(self.residuals**2) / max(self.freedom - fitted, 1))
+
+    @cached_property
+    def covariances(self) -> Floats:
+        """Two estimates (2, unknowns, unknowns), of which the larger is to be believed.
+
+        The corners of one view err together, which the textbook formula overlooks; so the spread
+        of the solutions that each leave one pose out counts too.
+        """
+        shifts = self._shifts_without_each_pose - self._shifts_without_each_pose.mean(axis=0)
+        jackknife = shifts.T @ shifts * (1 - 1 / len(shifts))
+        return np.stack([self.variance * self.unit_covariance, jackknife])
+
+    def sigmas(self, factors: Floats | None = None) -> Floats:
+        """Standard errors of the unknowns, or of their sums with each row of `factors`."""
+        rows = np.eye(len(self.values)) if factors is None else factors
+        return np.asarray(np.sqrt(np.sum(rows @ self.covariances * rows, axis=-1).max(axis=0)))
+
+    @cached_property
+    def held_out_costs(self) -> Floats:
+        """Each pose's sum of squared residuals, if it had no say in the unknowns."""
+        shifts = self._shifts_without_each_pose[self.pose_indices]
+        residuals = self.residuals + (self.jacobian @ shifts[..., None])[..., 0]
+        return np.bincount(self.pose_indices, np.sum(residuals**2, axis=1))
+
+    @cached_property
+    def _shifts_without_each_pose(self) -> Floats:
+        own = per_pose(self.pose_indices, self.jacobian, self.jacobian)
+        pulls = per_pose(self.pose_indices, self.jacobian, self.residuals[..., None])
+        return solve(self.information + np.diag(self.stiffness) - own, pulls)[..., 0]
+
+
+def per_pose(pose_indices: Array, left: Floats, right: Floats) -> Floats:
+    """The products left.T @ right of the views, summed over those that share a pose."""
+    products = np.swapaxes(left, 1, 2) @ right
+    if (np.diff(pose_indices, prepend=-1) == 1).all():  # one view each, as in a single camera
+        return np.asarray(products)
+    sums = np.zeros((pose_indices.max() + 1, *products.shape[1:]))
+    for index, product in zip(pose_indices, products, strict=True):
+        sums[index] += product
+    return sums
+
+
+def solve(matrices: Floats, right: Floats) -> Floats:
+    """With symmetric matrices; a direction that the data leaves free is huge, not singular."""
+    matrices = np.nan_to_num(matrices, posinf=0, neginf=0)
+    scale = 1 / np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1).clip(1e-30))[..., None]
+    scaled = matrices * scale * np.swapaxes(scale, -1, -2) + _RIDGE * np.eye(scale.shape[-2])
+    return np.asarray(scale * np.linalg.solve(scaled, scale * right))
+
+
+def inverse(matrix: Floats) -> Floats:
+    return solve(matrix, np.eye(len(matrix)))

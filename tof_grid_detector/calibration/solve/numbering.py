@@ -1,0 +1,140 @@
+"""Which corner of the print is which, where the detector could not say.
+
+A symmetric board may be either way round, and a partial one anywhere on the print. That matters
+once the board has a shape, and wherever two cameras must mean the same corner.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...detection import Board
+from ...detection.board import corner_orders
+from ...detection.geometry.rigid import Rigid
+from ...detection.kernels.arrays import Array, Floats, Mask
+from ..views import View
+from .adjustment import Adjustment
+from .bundle import Bundle, Member
+from .lens import Lens
+
+_MOST_TRIED = 8  # places for one pose, the likeliest first
+_CLEAR_GAIN = 6.0  # in squared noise; a place that fits better by less may do so by chance
+_COST_OF_MISSING = 4.0  # the same, for each corner that would have been in view but was not seen
+_RIM_SQUARES = 1.0  # this near the image's edge, a corner that was not seen proves nothing
+_LEAST_LEAD, _MOST_MISSING = 2, 2  # corners; glare may hide so many, and a cover hides more
+
+
+@dataclass(frozen=True, eq=False)
+class Renumberings:
+    """Each of `orders` (k, corners) suits `View.reordered`, and the pose is then `pose @ motion`.
+
+    The first changes nothing.
+    """
+
+    orders: Array
+    motions: Rigid
+
+    @classmethod
+    def of(cls, board: Board, views: Sequence[View]) -> "Renumberings":
+        """Those that views of one pose allow, which are numbered alike."""
+        whole = [view for view in views if not view.partial]
+        seen = np.any([view.measured for view in views], axis=0) | bool(whole)
+        turns = 4 if all(view.order_ambiguous for view in whole) else 1
+        return cls.keeping(board, seen, turns)
+
+    @classmethod
+    def keeping(cls, board: Board, seen: Mask, turns: int = 4) -> "Renumberings":
+        """Every turn and shift that keeps the corners `seen` on the board."""
+        size, old = np.array([board.cols, board.rows]), np.flatnonzero(seen)
+        nodes = np.column_stack([old % board.cols, old // board.cols])
+        orders, motions = [], []
+        for turn in range(turns):
+            turning = Rigid.from_vector((0, 0, turn * np.pi / 2))
+            turned = np.rint(nodes @ turning.rotation[:2, :2]).astype(int)
+            room = size - np.ptp(turned, axis=0)
+            shifts = np.indices(room.clip(0)).reshape(2, -1).T - turned.min(axis=0)
+            for shift in sorted(shifts, key=lambda each: bool(each.any())):
+                order = np.full(len(seen), seen.argmin())  # any that was not seen
+                order[(turned + shift) @ (1, board.cols)] = old
+                orders.append(order)
+                motions.append(turning @ Rigid.shift((*(-shift * board.square_m), 0)))
+        return cls(np.array(orders), Rigid.stack(motions))
+
+    def __getitem__(self, which: Array) -> "Renumberings":
+        return Renumberings(self.orders[which], self.motions[which])
+
+
+def best_numbered(bundle: Bundle) -> Bundle:
+    """Each pose under the numbering that best suits the shape and the edges of the image."""
+    tried: list[tuple[int, Array, Rigid]] = []
+    handicaps = []
+    for pose, sights in enumerate(_sights(bundle)):
+        choices = Renumberings.of(bundle.board, [view for _, view in sights])
+        missing = np.zeros(len(choices.orders))
+        for member, view in sights:
+            if view.partial:
+                seen_at = member.mount @ bundle.poses[pose]
+                missing += _missing(bundle.board, member.lens, view, seen_at, choices.motions)
+        handicap = _COST_OF_MISSING * missing + _CLEAR_GAIN * (np.arange(len(missing)) > 0)
+        for choice in np.argsort(handicap, kind="stable")[:_MOST_TRIED]:
+            tried.append((pose, choices.orders[choice], choices.motions[choice]))
+            handicaps.append(handicap[choice])
+    if len(tried) == len(bundle.bends_m):
+        return bundle
+    every = Adjustment(_renumbered(bundle, tried)).with_best_poses()
+    costs = Adjustment(every).pose_costs() + handicaps
+    poses = np.array([pose for pose, _, _ in tried])
+    ranked = np.lexsort((costs, poses))
+    best = ranked[np.unique(poses[ranked], return_index=True)[1]]
+    chosen = _renumbered(bundle, [tried[index] for index in best])
+    return replace(chosen, poses=every.poses[best], bends_m=every.bends_m[best])
+
+
+def has_certain_place(board: Board, lens: Lens, view: View, pose: Rigid) -> bool:
+    """Whether a view's corners are known, but perhaps for a turn of the whole board.
+
+    A partial board's are if the image shows its ends: any other place would put corners there.
+    """
+    if not view.partial:
+        return True
+    choices, turns = Renumberings.keeping(board, view.measured), len(corner_orders(board))
+    if len(choices.orders) <= turns:
+        return True
+    missing = _missing(board, lens, view, pose, choices.motions)
+    rivals = np.count_nonzero(missing < missing[0] + _LEAST_LEAD)
+    return bool(missing[0] <= _MOST_MISSING and rivals <= turns)
+
+
+def _sights(bundle: Bundle) -> list[list[tuple[Member, View]]]:
+    sights: list[list[tuple[Member, View]]] = [[] for _ in bundle.bends_m]
+    for member in bundle.members:
+        for view, pose in zip(member.views, member.pose_indices, strict=True):
+            sights[pose].append((member, view))
+    return sights
+
+
+def _renumbered(bundle: Bundle, choices: Sequence[tuple[int, Array, Rigid]]) -> Bundle:
+    """A bundle with a pose for each choice of an old pose, an order and its motion."""
+    members = []
+    for member in bundle.members:
+        view_of_pose = {pose: number for number, pose in enumerate(member.pose_indices.tolist())}
+        own = [(n, view_of_pose[c[0]]) for n, c in enumerate(choices) if c[0] in view_of_pose]
+        new, old = np.array(sorted(own, key=lambda pair: pair[1])).T
+        views = [member.views[v].reordered(choices[n][1]) for n, v in zip(new, old, strict=True)]
+        members.append(replace(member, views=views, pose_indices=new, weights=member.weights[old]))
+    poses = bundle.poses[np.array([pose for pose, _, _ in choices])]
+    return Bundle.of(bundle.shape, members, poses @ Rigid.stack([c[2] for c in choices]))
+
+
+def _missing(board: Board, lens: Lens, view: View, pose: Rigid, motions: Rigid) -> Floats:
+    """Under each motion, the corners that lie well inside the image and yet were not seen."""
+    moved = np.rint(motions.apply(board.points_m)[..., :2] / board.square_m).astype(int)
+    nodes, which = np.unique(moved @ (1, 1j), return_inverse=True)
+    ring = _RIM_SQUARES * np.array([1, 1j, -1, -1j])
+    around = (nodes[:, None] + ring).ravel() * board.square_m
+    points = pose.apply(np.column_stack([around.real, around.imag, np.zeros(len(around))]))
+    well_inside = lens.sees(points).reshape(len(nodes), -1).all(axis=1)
+    seen = np.flatnonzero(view.measured)
+    well_inside &= ~np.isin(nodes, seen % board.cols + 1j * (seen // board.cols))
+    return np.asarray(well_inside[which].reshape(moved.shape[:2]).sum(axis=1), float)

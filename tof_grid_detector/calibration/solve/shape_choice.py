@@ -1,0 +1,89 @@
+"""How much of a shape the views bear out, and whether it changes from one to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...detection.board import centre_m
+from ...detection.kernels.arrays import Array, Floats
+from .adjustment import Adjustment
+from .bundle import Bundle
+from .linear_fit import LinearFit, inverse
+from .shape import DENTS, KINDS, STRETCH
+
+_SPREAD_STEPS = 30  # the spreads settle in ten, or else dwindle to nothing
+_LEAST_DETERMINED = 0.3  # modes' worth that the views decide in a kind, or it is mostly prior
+_SURE_SIGMAS = 2.0  # by which a finer kind must predict held-out poses better
+_FLEX_SHARES = np.geomspace(1e-5, 0.03, 50)  # of the board's half diagonal
+_LEAST_FLEX_EVIDENCE = 10.0  # twice the log of the odds; chance gives that once in a thousand
+
+
+def with_best_shape(bundle: Bundle) -> Bundle:
+    """Solved with the shape that suits the views. A flat board comes out flat, or nearly."""
+    stiff = replace(bundle.shape, flex_m=0.0)
+    # Looseness is judged first, and with every mode free, so that neither passes for the other.
+    free = Adjustment(replace(bundle, shape=stiff.opened(DENTS))).solved(rough=True).reweighted()
+    if flex_m := _flex_m(Adjustment(free)):
+        loose = replace(free, shape=replace(free.shape, flex_m=flex_m))
+        free = Adjustment(loose).solved(rough=True)
+    adjustment = Adjustment(free)
+    kinds = np.full(len(adjustment.linear.values), -1)
+    kinds[adjustment.shape_slice] = free.shape.kinds
+    spreads, fit = _borne_out(adjustment.linear, kinds, free.shape.spreads_m)
+    shape = replace(free.shape, amounts_m=np.zeros_like(free.shape.amounts_m), spreads_m=spreads)
+    shape = shape.with_free_amounts(fit.values[adjustment.shape_slice.start :])
+    return Adjustment(replace(free, shape=shape)).solved()
+
+
+def _borne_out(linear: LinearFit, kinds: Array, usual_m: Floats) -> tuple[Floats, LinearFit]:
+    """Bow and stretch are kept if they show at all, and each finer kind if it predicts better."""
+
+    def fitted(allowed_m: Floats) -> tuple[Floats, LinearFit]:
+        spreads = _likeliest_spreads(linear, kinds, allowed_m)
+        stiffness = _stiffness(kinds, spreads)
+        return spreads, linear.solved(stiffness, (kinds < 0) | (stiffness > 0))
+
+    allowed = usual_m * (np.arange(len(KINDS)) <= STRETCH)
+    best = fitted(allowed)
+    for kind in np.unique(kinds[kinds > STRETCH]):
+        more = np.where(np.arange(len(KINDS)) == kind, usual_m, allowed)
+        finer = fitted(more)
+        if finer[0][kind]:
+            gains = best[1].held_out_costs - finer[1].held_out_costs
+            if gains.sum() > _SURE_SIGMAS * gains.std() * np.sqrt(len(gains)):
+                allowed, best = more, finer
+    return best
+
+
+def _stiffness(kinds: Array, spreads_m: Floats) -> Floats:
+    spreads = np.where(kinds < 0, 0, spreads_m[kinds])
+    return np.asarray(np.where(spreads > 0, spreads, np.inf) ** -2.0)
+
+
+def _likeliest_spreads(linear: LinearFit, kinds: Array, start_m: Floats) -> Floats:
+    """The spreads under which the views are likeliest, by MacKay's iteration; 0 stays 0."""
+    spreads = start_m.copy()
+    aim = linear.information @ linear.values - linear.pull
+    for _ in range(_SPREAD_STEPS):
+        stiffness = _stiffness(kinds, spreads)
+        kept = np.flatnonzero((kinds < 0) | (stiffness > 0))
+        covariance = inverse(linear.information[np.ix_(kept, kept)] + np.diag(stiffness[kept]))
+        values, determined = covariance @ aim[kept], 1 - stiffness[kept] * np.diag(covariance)
+        for kind in np.flatnonzero(spreads):
+            own = kinds[kept] == kind
+            worth = determined[own].sum()
+            variance = values[own] @ values[own] / (max(worth, 1e-9) * linear.variance + 1e-30)
+            spreads[kind] = np.sqrt(variance) if worth > _LEAST_DETERMINED else 0
+    return spreads
+
+
+def _flex_m(stiff: Adjustment) -> float:
+    """The likeliest spread of each pose's own bends; 0 unless the residuals clearly show them."""
+    information, pulls = stiff.bend_equations()
+    strengths, axes = np.linalg.eigh(information)
+    squared_pulls = np.einsum("pi,pij->pj", pulls, axes) ** 2 / max(stiff.linear.variance, 1e-6)
+    flexes_m = _FLEX_SHARES * np.linalg.norm(centre_m(stiff.start.board))
+    squared = flexes_m[:, None, None] ** 2
+    leverages = squared * strengths.clip(0)
+    evidence = np.sum(squared * squared_pulls / (1 + leverages) - np.log1p(leverages), axis=(1, 2))
+    return float(flexes_m[evidence.argmax()]) if evidence.max() > _LEAST_FLEX_EVIDENCE else 0.0

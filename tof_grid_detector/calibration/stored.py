@@ -1,0 +1,48 @@
+"""A calibration as it lies on disk: one of our folders, or anyone's camera file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from scipy.spatial.transform import Rotation
+
+from ..detection import Camera
+from ..detection.geometry.rigid import Rigid
+from ..frames.files.camera_file import load_camera
+from ..ranging.correction import RangeCorrection
+from .report.output_folder import CAMERA, RANGE_CORRECTION, RIG
+from .rig.rig_file import load_rig
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCamera:
+    name: str  # empty unless it is one of a rig
+    camera: Camera
+    correction: RangeCorrection | None
+    pose: Rigid  # in the frame of the rig's first camera
+
+
+def load_calibration(path: Path) -> list[StoredCamera]:
+    if not path.exists():
+        raise FileNotFoundError(
+            f"there is no {path}; name the folder that `tof-grid calibrate` wrote, or a camera file"
+        )
+    if not path.is_dir():
+        return [StoredCamera("", load_camera(path), None, Rigid())]
+    if not (path / RIG).exists():
+        return [StoredCamera("", *_in_folder(path), Rigid())]
+    cameras = []
+    for member in load_rig(path / RIG):
+        rotation = Rotation.from_quat(member.rotation_xyzw).as_matrix()
+        pose = Rigid.shift(member.translation_m) @ Rigid(rotation)
+        cameras.append(StoredCamera(member.name, *_in_folder(path / member.name), pose))
+    return cameras
+
+
+def _in_folder(folder: Path) -> tuple[Camera, RangeCorrection | None]:
+    if not (folder / CAMERA).exists():
+        raise FileNotFoundError(
+            f"{folder} holds no {CAMERA}; name the folder that `tof-grid calibrate` wrote, or a "
+            "camera file"
+        )
+    has_correction = (folder / RANGE_CORRECTION).exists()
+    return load_camera(folder / CAMERA), RangeCorrection.load(folder) if has_correction else None
