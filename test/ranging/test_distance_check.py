@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tof_grid_detector.detection import Board, Detection, Pose, Status
+from tof_grid_detector.detection import Board, Camera, Detection, Detector, Pose, Status
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.ranging.distance_check import DistanceCheck
 from tof_grid_detector.simulation import RangeError, Sensor, Tour, capture, sr4000
+from tof_grid_detector.simulation.printing import Finish
 
 BOARD = Board(7, 5, 0.06)
 
@@ -65,3 +66,38 @@ def test_a_wrong_unit_shows_in_one_frame_without_a_calibration(tours, scale, wor
 def test_a_board_without_valid_distances_proves_nothing(tours):
     nowhere = np.full((144, 176), np.nan)
     assert advice_after_each(tours["z"], distance_m=nowhere) == [None] * 16
+
+
+def advice_on_tour(board, true, told, times_s, finish=None, distance=True):
+    """After each frame of a tour through the lens `true`, detected with the calibration `told`."""
+    tour, check, advice = Tour(board, true, 0, finish=finish), DistanceCheck(board), []
+    for tick, time_s in enumerate(times_s):
+        shot = capture(tour.scene(time_s), Sensor(true), tick)
+        distance_m = shot.distance_m if distance else None
+        frame = Frame(amplitude=shot.amplitude, distance_m=distance_m, camera=told)
+        check.add(frame, Detector(board, told).detect(shot.amplitude, distance_m))
+        advice.append(check.advice)
+    return advice
+
+
+def test_a_rough_calibration_that_has_gone_astray_raises_no_alarm():
+    # These first views lead OpenCV to a focal length of 372 px for 252, and it is sure of it.
+    assert not any(advice_on_tour(Board(9, 6, 0.06), sr4000(), None, np.arange(40) / 10))
+
+
+RECTIFIED = Camera(sr4000().K, size=sr4000().size)
+
+
+@pytest.mark.parametrize("distance", [True, False])
+def test_rectified_images_with_the_raw_calibration_are_named(distance):
+    advice = advice_on_tour(BOARD, RECTIFIED, sr4000(), range(6), distance=distance)
+    assert all("look rectified" in one and "square size" not in one for one in advice)
+
+
+def test_raw_images_with_a_calibration_that_lacks_their_distortion():
+    advice = advice_on_tour(BOARD, sr4000(), RECTIFIED, range(6))[-1]
+    assert "calibration does not fit" in advice and "rectified" not in advice
+
+
+def test_a_bowed_board_is_not_blamed_on_the_calibration():
+    assert not any(advice_on_tour(BOARD, sr4000(), sr4000(), range(8), Finish(curl=(0.08, 0.03))))

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,6 +13,7 @@ from ..detection import Board, Detection
 from ..detection.geometry.rigid import Rigid
 from ..detection.kernels.arrays import Floats
 from ..frames.frame import Frame
+from .lens_check import LensCheck
 from .squares import sample_squares
 
 _MAX_VIEWS = 24  # the latest so many are judged, so that old evidence fades
@@ -42,6 +44,14 @@ class _Reading:
     pose: Rigid | None
 
 
+class _RoughLens(NamedTuple):
+    residual_px: float
+    matrix: Floats
+    distortion: Floats
+    uncertainty: float  # of the focal length and the centre, as a share of the focal length
+    views: list[_Reading]  # with their poses
+
+
 class DistanceCheck:
     """Watches one camera's boards. `advice` is None while nothing speaks against its settings."""
 
@@ -53,21 +63,29 @@ class DistanceCheck:
         self._kind, self._size = "radial", (0, 0)
         self._judged: tuple[int, str | None] = (0, None)
         self._estimated_advice: str | None = None
+        self._lens = LensCheck(board)
+        self._last_corners: Floats = np.empty((0, 2))
 
     def add(self, frame: Frame, detection: Detection) -> None:
-        if not detection.found or frame.distance_m is None:
+        if not detection.found:
             return
         setup = (frame.distance_kind, frame.amplitude.shape, frame.camera, detection.pose is None)
         if setup != self._setup:
             self._setup, self._kind = setup, frame.distance_kind
             self._size = (frame.amplitude.shape[1], frame.amplitude.shape[0])
             self._views.clear()
-            self._seen, self._judged, self._estimated_advice = 0, (0, None), None
-        if self._views and _moved(self._views[-1].corners, detection.corners) < 1:
-            return  # a board that is held still repeats its range error, and would prove nothing
-        self._offered += 1
-        if len(self._views) == _MAX_VIEWS and self._offered % _THINNING:
+            self._lens, self._last_corners = LensCheck(self._board), np.empty((0, 2))
+            self._seen, self._offered, self._judged, self._estimated_advice = 0, 0, (0, None), None
+        # A board that is held still repeats its errors, and would prove nothing.
+        still = len(self._last_corners) and _moved(self._last_corners, detection.corners) < 1
+        if still and (self._views or frame.distance_m is None):
             return
+        self._offered += 1
+        if self._offered > _MAX_VIEWS and self._offered % _THINNING and self._is_full(frame):
+            return
+        self._last_corners = detection.corners
+        if frame.camera and detection.pose and not still:
+            self._lens.add(detection, _square_px(detection.corners, self._board))
         view = _reading(self._board, frame, detection)
         if view is None:
             return
@@ -84,7 +102,11 @@ class DistanceCheck:
             else:
                 advice = self._estimated_advice or self._judge_field_of_view()
             self._judged = (self._seen, advice)
-        return self._judged[1]
+        # Distances are judged by the poses, so wrong poses explain whatever is said of them.
+        return self._lens.advice(on_suspicion=bool(self._judged[1])) or self._judged[1]
+
+    def _is_full(self, frame: Frame) -> bool:
+        return frame.distance_m is None or len(self._views) == _MAX_VIEWS
 
     def _judge(self, views: list[_Reading], tolerance: float) -> str | None:
         placed = [(v.measured_m, v.pose.apply(v.on_board_m)) for v in views if v.pose is not None]
@@ -105,15 +127,16 @@ class DistanceCheck:
         return "; ".join(advice) or None
 
     def _scale_advice(self, comparison: str) -> str:
+        lens = "; or else the calibration's focal length" * (self._views[0].pose is not None)
         return (
             f"the distances are {comparison} a board of {self._board.square_m * 1000:g} mm squares "
             "gives: check the square size, and the sensor, distance scale and modulation frequency"
+            + lens
         )
 
     def _judge_field_of_view(self) -> str | None:
         """With no calibration, a gross error still shows as a lens that no camera has."""
-        sizes = [_square_px(v.corners, self._board) * np.median(v.measured_m) for v in self._views]
-        focal_px = np.median(sizes) / self._board.square_m
+        focal_px = _focal_by_distance(self._views, self._board)
         field_deg = math.degrees(2 * math.atan(max(self._size) / 2 / focal_px))
         narrowest, widest = _FIELDS_OF_VIEW_DEG
         if narrowest < field_deg < widest:
@@ -123,21 +146,49 @@ class DistanceCheck:
     def _judge_uncalibrated(self) -> str | None:
         """Judge by poses from a rough calibration, if the views are varied enough for one."""
         views = list(self._views)[:: math.ceil(len(self._views) / _VIEWS_TO_ESTIMATE_FROM)]
+        first = self._rough_lens(views)
+        if not first or not self._judge_by(first):
+            return None
+        # From a blind start the fit can stop far from the best lens, and yet look sure of it. So
+        # the lens that would make the distances right gets a try, and so does a fresh start.
+        starts = [_lens_by_distance(views, self._board, self._size), first[1:3]]
+        others = filter(None, (self._rough_lens(views, *start) for start in starts))
+        return self._judge_by(min([first, *others], key=lambda lens: lens.residual_px))
+
+    def _judge_by(self, lens: _RoughLens) -> str | None:
+        if lens.residual_px < _MAX_RESIDUAL_PX and 0 < lens.uncertainty < _MAX_UNCERTAINTY:
+            return self._judge(lens.views, _ESTIMATED_SCALE_TOLERANCE)
+        return None
+
+    def _rough_lens(self, views: list[_Reading], *start: Floats) -> _RoughLens | None:
+        """`start` is a camera matrix and its distortion, or nothing."""
         patterns = [self._board.points_m.astype(np.float32)] * len(views)
         corners = [view.corners.astype(np.float32) for view in views]
         flags = cv2.CALIB_FIX_K3 | cv2.CALIB_ZERO_TANGENT_DIST | cv2.CALIB_FIX_ASPECT_RATIO
+        flags |= cv2.CALIB_USE_INTRINSIC_GUESS if start else 0
+        matrix, terms = (part.copy() for part in start or (np.eye(3), np.zeros(5)))
         try:
-            residual_px, matrix, _, turns, shifts, sigmas, *_ = cv2.calibrateCameraExtended(
-                patterns, corners, self._size, np.eye(3), np.zeros(5), flags=flags, criteria=_BRIEF
+            residual_px, matrix, terms, turns, shifts, sigmas, *_ = cv2.calibrateCameraExtended(
+                patterns, corners, self._size, matrix, terms, flags=flags, criteria=_BRIEF
             )
         except cv2.error:
             return None
-        uncertainty = sigmas[1:4].max() / matrix[1, 1]  # of the focal length and the centre
-        if not (residual_px < _MAX_RESIDUAL_PX and 0 < uncertainty < _MAX_UNCERTAINTY):
-            return None
         poses = Rigid.from_vector(np.array(turns)[..., 0], np.array(shifts)[..., 0])
         placed = [replace(view, pose=pose) for view, pose in zip(views, poses, strict=True)]
-        return self._judge(placed, _ESTIMATED_SCALE_TOLERANCE)
+        return _RoughLens(residual_px, matrix, terms, sigmas[1:4].max() / matrix[1, 1], placed)
+
+
+def _focal_by_distance(views: Sequence[_Reading], board: Board) -> float:
+    """In pixels: what the boards' apparent sizes come to, if their distances are right."""
+    sizes = [_square_px(view.corners, board) * np.median(view.measured_m) for view in views]
+    return float(np.median(sizes) / board.square_m)
+
+
+def _lens_by_distance(
+    views: Sequence[_Reading], board: Board, size: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    focal_px, (x, y) = _focal_by_distance(views, board), (np.array(size) - 1) / 2
+    return np.array([[focal_px, 0, x], [0, focal_px, y], [0, 0, 1]]), np.zeros(5)
 
 
 def _moved(before: Floats, after: Floats) -> float:
