@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from recorded_boards import BOARD, MISS, cropped, found, held
 
-from tof_grid_detector.drawing.overlay import draw_overlay
+from tof_grid_detector.drawing.overlay import Notice, draw_overlay
 from tof_grid_detector.recording.coverage import Coverage, KeptView
 
 RAMP = np.tile(np.linspace(0, 1, 176), (144, 1))
@@ -115,3 +115,13 @@ def test_a_partial_board_is_marked_at_its_corners_only():
 def test_the_caption_tells_of_several_boards():
     one, two = (draw_overlay(FLAT, replace(DETECTION, boards_seen=n), BOARD) for n in (1, 2))
     assert two[PICTURE_ROWS:].sum() > one[PICTURE_ROWS:].sum()
+
+
+def test_each_notice_is_written_below_the_rest():
+    plain = draw_overlay(FLAT, MISS, BOARD)
+    notices = [Notice("Calibrated from 20 views.", "good"), Notice("Warning: é " * 99, "bad")]
+    result, warning = np.array_split(
+        draw_overlay(FLAT, MISS, BOARD, None, notices)[len(plain) :], 2
+    )
+    assert result[..., 1].max() > 200 > result[..., 2].max()  # green
+    assert warning[..., 2].max() > 200 > warning[..., 1].max()  # red

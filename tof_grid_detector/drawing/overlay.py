@@ -1,6 +1,8 @@
 """The overlay: a frame enlarged, with what was found in it and how the recording is going."""
 
 import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import cv2
 import numpy as np
@@ -37,16 +39,29 @@ _FIRST: Colour = (60, 60, 255)
 _ADVICE: Colour = (120, 230, 255)
 _DIM: Colour = (90, 90, 90)
 _UNCOVERED: Colour = (40, 40, 220)
+_MOODS = {"busy": _ADVICE, "good": GOOD, "bad": MISS}
 
-_RESULT_LINES, _ADVICE_LINES = 3, 2
+_RESULT_LINES, _ADVICE_LINES, _NOTICE_LINES = 3, 2, 2
+_RULE_DROP = 3  # pixels from the last line of one part of the caption to the rule below it
 _ARROW_TIP = 0.35  # of its length; OpenCV's 0.1 would not show on an arrow one square long
 _PENCIL_OPACITY, _OUTLINE_OPACITY, _TINT_OPACITY = 0.7, 0.45, 0.14  # the board must show through
 
 
+class Notice(NamedTuple):
+    """A sentence that stays from frame to frame, such as a calibration's result."""
+
+    text: str
+    mood: Literal["busy", "good", "bad"]
+
+
 def draw_overlay(
-    amplitude: Array, detection: Detection, board: Board, progress: Progress | None = None
+    amplitude: Array,
+    detection: Detection,
+    board: Board,
+    progress: Progress | None = None,
+    notices: Sequence[Notice] = (),
 ) -> Array:
-    """A BGR picture whose size depends only on the frame's, and on whether there is `progress`."""
+    """A BGR picture. Its size does not depend on the detection, so that a viewer holds still."""
     picture = enlarged(amplitude)
     scale = np.array(picture.shape[1::-1]) / amplitude.shape[::-1]
     if progress is not None:
@@ -60,13 +75,16 @@ def draw_overlay(
 
     lines = _RESULT_LINES + (0 if progress is None else 2 + _ADVICE_LINES)
     height, width = picture.shape[:2]
-    caption = np.full(
-        (lines * LINE_HEIGHT + MARGIN, max(width, PICTURE_WIDTH), 3), BACKGROUND, "u1"
-    )
+    caption_height = (lines + _NOTICE_LINES * len(notices)) * LINE_HEIGHT + MARGIN
+    caption = np.full((caption_height, max(width, PICTURE_WIDTH), 3), BACKGROUND, "u1")
     colour = GOOD if detection.found else _PARTIAL if detection.partial else MISS
     write_lines(caption, result_line(detection, board), 0, _RESULT_LINES, colour)
     if progress is not None:
         _write_progress(caption, progress)
+    if notices:
+        caption[lines * LINE_HEIGHT + _RULE_DROP, MARGIN:-MARGIN] = _DIM
+    for place, (text, mood) in enumerate(notices):
+        write_lines(caption, text, lines + place * _NOTICE_LINES, _NOTICE_LINES, _MOODS[mood])
     beside = np.full((height, caption.shape[1] - width, 3), BACKGROUND, "u1")
     return np.vstack([np.hstack([picture, beside]), caption])
 
@@ -158,7 +176,7 @@ def result_line(detection: Detection, board: Board) -> str:
 
 def _write_progress(caption: Array, progress: Progress) -> None:
     line = _RESULT_LINES
-    top = line * LINE_HEIGHT + 3
+    top = line * LINE_HEIGHT + _RULE_DROP
     caption[top, MARGIN:-MARGIN] = _DIM
     tally = f"Boards kept: {progress.count}"
     tally += f", and {progress.partial_count} partial" if progress.partial_count else ""
