@@ -8,6 +8,7 @@ import numpy as np
 from ..detection import Board
 from ..detection.geometry.rigid import Rigid
 from .holding import in_view, largest_square_px, random_pose
+from .printing import Finish
 from .scene import Scene, Target
 from .scenery import held_board
 from .sensor import Sensor
@@ -29,13 +30,13 @@ def rig(sensors: Sequence[Sensor], step_deg: float = 15, focus_m: float = 1.6) -
 
 
 def rig_scenes(
-    board: Board, sensors: Sequence[Sensor], count: int, seed: int = 0
+    board: Board, sensors: Sequence[Sensor], count: int, seed: int = 0, finish: Finish | None = None
 ) -> Iterator[Scene]:
     """Scenes whose board is held for each camera in turn, and is in view of another too."""
     rng = np.random.default_rng(seed)
     for view in range(count):
         pose = _shared_pose(rng, board, sensors[view % len(sensors)], sensors)
-        yield held_board(rng, Target(board, pose), clutter=2)
+        yield held_board(rng, Target(board, pose, finish=finish), clutter=2)
 
 
 def _shared_pose(

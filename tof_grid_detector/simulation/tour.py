@@ -10,21 +10,39 @@ from ..detection.board import centre_m
 from ..detection.geometry.rigid import Rigid
 from .holding import largest_square_px, random_pose
 from .lenses import image_size
+from .printing import Finish
 from .scene import Scene, Target
 from .scenery import person, room
+from .sensor import RangeError
 
 _STILL_SHARE = 0.65  # of each step; at a step a second, long enough for the recorder to keep it
 # Where the board goes, as shares of the image: the corners matter most for the distortion.
 _PLACES = ((0.5, 0.5), (0, 0), (1, 0), (1, 1), (0, 1), (0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5))
 _SIZES = (0.9, 0.6, 0.45, 0.75, 0.5, 0.4, 0.65)  # of the largest that fits
 _SLANTS_DEG = (10, 35, 25, 45, 30)
+_BOW = 0.003  # of the board's width: 1.5 mm for paper on a sheet of foam board half a metre wide
+# Of the sizes that are reported of continuous-wave cameras.
+USUAL_RANGE_ERROR = RangeError(
+    offset_m=0.024, wiggle_m=0.008, black_m=0.01, tilt_m=(0.006, -0.004), bowl_m=0.008
+)
+
+
+def slightly_bowed(board: Board) -> Finish:
+    """A board that looks flat to the eye. It bends more along its rows than across them."""
+    return Finish(curl=(_BOW * (board.cols + 1), _BOW * (board.rows + 1) / 2))
 
 
 class Tour:
     """Each `step_s`, the board rests in one of `stops` poses and then moves on to the next."""
 
     def __init__(
-        self, board: Board, camera: Camera, seed: int = 0, stops: int = 20, step_s: float = 1.0
+        self,
+        board: Board,
+        camera: Camera,
+        seed: int = 0,
+        stops: int = 20,
+        step_s: float = 1.0,
+        finish: Finish | None = None,
     ) -> None:
         rng = np.random.default_rng(seed)
         largest, size = largest_square_px(board, camera), np.array(image_size(camera))
@@ -37,7 +55,7 @@ class Tour:
             self.poses.append(pose)
         self.step_s, self.duration_s = step_s, stops * step_s
         self._seed = seed
-        self._targets = [Target(board, pose) for pose in self.poses]
+        self._targets = [Target(board, pose, finish=finish) for pose in self.poses]
         self._room = room(rng, self._targets, clutter=5)
 
     def is_still(self, time_s: float) -> bool:
