@@ -18,12 +18,15 @@
 
     use_distance: true
     reliable: false  # true where large images get lost
+    live: true  # false for a played bag
+    frame_id: ""  # empty: the input's
 
     method: auto  # or paper
     clustering: ransac  # or pca; only for paper
     min_distance_m: 0.0  # 0 for no limit
     max_distance_m: 0.0
 
+    calibration: ""  # a folder, which stands for camera_file and range_correction_file
     camera_file: ""  # used in place of camera_info
     background_file: ""  # only for paper, without distance
     range_correction_file: ""
@@ -32,6 +35,13 @@
       path: ""  # empty: do not record
       keep: new  # or all
       partial: true  # also partial boards that reach new parts of the image
+
+    calibrate:
+      path: ""  # where grid/calibrate writes; empty: BAG_calibration
+      auto: false  # true: calibrate once the recording has enough
+
+    tf:
+      board_frame: ""  # empty: the board is not on tf
 
     markers:
       frame_id: ""  # empty: the input's

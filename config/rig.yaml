@@ -2,7 +2,7 @@
 version: 1
 name: rig  # needs changing only where two rigs share a ROS domain
 
-# Any argument of detector.launch.py but record and rviz: here for all cameras, or under one.
+# Any argument of detector.launch.py that describes a camera: here for all, or under one.
 # Paths are relative to this file.
 board: 7x5
 square: 0.06

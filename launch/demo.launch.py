@@ -3,22 +3,22 @@
 from launch import Action, LaunchDescription
 
 from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.arguments import number
 from tof_grid_detector.ros.launching.wiring import wire
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
         actions.argument("calibrated", "have the camera publish its true intrinsics", "true"),
+        actions.argument("flawed", "give the camera a range error, and bow the board", "false"),
         actions.argument("rate", "frames a second", "10.0"),
     ]
     return actions.description(arguments + actions.camera_arguments(["sensor"]), build)
 
 
-def build(options: actions.Arguments) -> list[Action]:
-    wiring = wire(options)
-    simulating = wiring.board | {
-        "calibrated": options["calibrated"] == "true",
-        "rate_hz": actions.number(options, "rate"),
-    }
-    simulator = actions.node("simulator_node", wiring.namespace, simulating)
-    return [*actions.one_camera(wiring, options), simulator]
+def build(launch: actions.Launch) -> list[Action]:
+    wiring = wire(launch.options, {"live": False}, launch.base)  # the simulator is slow to start
+    simulating = wiring.board | {name: launch.switch(name) for name in ("calibrated", "flawed")}
+    simulating["rate_hz"] = number(launch.options["rate"], "rate")
+    simulator = launch.node("simulator_node", wiring.namespace, simulating)
+    return [*launch.one_camera(wiring), simulator]

@@ -3,6 +3,7 @@
 from launch import Action, LaunchDescription
 
 from tof_grid_detector.ros.launching import actions
+from tof_grid_detector.ros.launching.arguments import number
 from tof_grid_detector.ros.launching.wiring import absolute, wire_bag
 
 
@@ -15,15 +16,16 @@ def generate_launch_description() -> LaunchDescription:
     return actions.description(arguments + actions.camera_arguments(), build)
 
 
-def build(options: actions.Arguments) -> list[Action]:
-    bag = absolute(options["bag"])
-    wiring = wire_bag(bag, options)
+def build(launch: actions.Launch) -> list[Action]:
+    bag = absolute(launch.options["bag"])
+    wiring = wire_bag(bag, launch.options)
     playing = {
         "bag": bag,
-        "rate": actions.number(options, "rate"),
-        "loop": options["loop"] == "true",
+        "rate": number(launch.options["rate"], "rate"),
+        "loop": launch.switch("loop"),
         "lockstep_topic": wiring.name("grid/detection"),
     }
-    then_stop = not actions.uses_rviz(options)
-    player = actions.node("player_node", wiring.namespace, playing, then_stop=then_stop)
-    return [*actions.one_camera(wiring, options), player]
+    # A calibration that has begun by the end of the bag must not be cut off.
+    then_stop = not launch.uses_rviz and not wiring.in_force.get("calibrate.auto")
+    player = launch.node("player_node", wiring.namespace, playing, then_stop=then_stop)
+    return [*launch.one_camera(wiring), player]

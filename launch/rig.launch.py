@@ -1,4 +1,4 @@
-"""Run one detector for each camera of a rig, and publish the rig's transforms."""
+"""Run a detector, a correction node or both for each camera of a rig, and publish its tf."""
 
 from launch import Action, LaunchDescription
 
@@ -13,23 +13,29 @@ def generate_launch_description() -> LaunchDescription:
         actions.argument("cameras", "those to run on this host, as in left,right; all if empty"),
         actions.argument("record", "a folder for the bags, one for each camera"),
         actions.argument("calibration", "the folder that `tof-grid calibrate` wrote for the rig"),
+        actions.argument("correct", "publish each camera's corrected depth and points", "false"),
+        actions.argument("detect", "false to run no detectors, as on a robot at work", "true"),
         actions.argument("simulate", "start a simulated SR4000 for each camera", "false"),
     ]
     return actions.description(arguments, build)
 
 
-def build(options: actions.Arguments) -> list[Action]:
-    plan = plan_rig(
-        absolute(options["rig"]), options["cameras"], options["record"], options["calibration"]
-    )
-    started = actions.rviz(options, f"/{plan.name}", plan.cameras.values())
+def build(launch: actions.Launch) -> list[Action]:
+    options, detect, simulate = launch.options, launch.switch("detect"), launch.switch("simulate")
+    if options["record"] and not detect:
+        raise ValueError("it takes the detectors to record; leave out record:= or detect:=false")
+    chosen = [options[name] for name in ("cameras", "record", "calibration")]
+    defaults = {"live": False} if simulate else {}  # the simulator is slow to start
+    correct = launch.switch("correct")
+    plan = plan_rig(absolute(options["rig"]), *chosen, correct, launch.base, defaults)
+    started = launch.rviz(plan.namespace, list(plan.cameras.values()))
     for index, (name, wiring) in enumerate(plan.cameras.items()):
         if name not in plan.local:
             continue
-        started.append(actions.detector(wiring))
+        started += [launch.detector(wiring)] * detect + launch.correction(wiring)
         if index == 0:  # on one host only
-            started += actions.transforms(f"/{plan.name}", plan.transforms)
-        if options["simulate"] == "true":
+            started += launch.transforms(plan.namespace, plan.transforms)
+        if simulate:
             place = {"rig.cameras": len(plan.cameras), "rig.index": index}
-            started.append(actions.node("simulator_node", wiring.namespace, wiring.board | place))
+            started.append(launch.node("simulator_node", wiring.namespace, wiring.board | place))
     return started

@@ -6,6 +6,8 @@ import launch_probe
 import launch_testing
 from live_bags import read_bag
 from live_ros import stamp_ns
+from sensor_msgs.msg import PointCloud2
+from wall_frames import write_calibration
 
 from tof_grid_detector.calibration.rig.rig_file import RigMember, rig_yaml
 
@@ -18,6 +20,8 @@ RIGHT = RigMember("right", "1e3", (0.4, 0.0, 0.1), (0.0, 0.6, 0.0, 0.8))
 def generate_test_description():
     folder = launch_probe.scratch_folder()
     (folder / "rig.yaml").write_text(rig_yaml([LEFT, RIGHT]))
+    for name in ("left", "right"):
+        write_calibration(folder / name)
     return launch_probe.launched(
         "rig.launch.py",
         folder,
@@ -25,13 +29,16 @@ def generate_test_description():
         simulate="true",
         record=folder / "bags",
         calibration=folder,
+        correct="true",
     )
 
 
 class TestRunning(launch_probe.ProbeCase):
     def test_the_calibration_is_published_and_views_are_kept(self, proc_output):
-        for name in ("/left", "/right"):
-            self.first_board(name)
+        for name, frame in (("/left", "y"), ("/right", "1e3")):
+            assert self.first_board(name).header.frame_id == frame
+            clouds = self.probe.listen(f"{name}/calibrated/points", PointCloud2)
+            assert self.probe.wait(clouds.copy)[0].header.frame_id == frame
         assert [self.marker_frame(name) for name in ("/left", "/right")] == ["y", "1e3"]
         transforms = self.transforms()
         assert transforms.keys() == {("y", "rig/grid_view"), ("y", "1e3")}

@@ -1,6 +1,7 @@
 """How `ros2 launch` ends, which launch_testing cannot see."""
 
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -32,3 +33,21 @@ def test_a_replay_ends_by_itself_with_every_board_recorded(tmp_path):
 def test_a_bad_argument_fails_the_launch_with_its_cause(tmp_path, argument, cause):
     status, output = ros2_launch(tmp_path, "detector.launch.py", argument)
     assert status != 0 and cause in output
+
+
+def test_a_slip_in_an_arguments_name_is_pointed_out(tmp_path):
+    status, output = ros2_launch(tmp_path, "correct.launch.py", "calibraton:=cal")
+    assert status != 0 and "did you mean calibration?" in output
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGTERM, signal.SIGKILL])
+def test_the_nodes_end_when_their_launch_has_gone(tmp_path, probe, signal_number):
+    command = ["ros2", "launch", "tof_grid_detector", "demo.launch.py", "record:=boards"]
+    with subprocess.Popen([*command, "rviz:=false"], cwd=tmp_path) as launch:
+        try:
+            heard = probe.listen("/swissranger/grid/detection")
+            probe.wait(lambda: len(heard) > 15, patience_s=900)
+        finally:
+            launch.send_signal(signal_number)
+    probe.wait(lambda: probe.node.get_node_names() == ["probe"])
+    assert read_bag(tmp_path / "boards")["/swissranger/grid/detection"]  # it needs an index

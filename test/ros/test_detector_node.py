@@ -1,18 +1,24 @@
 """The detector as a real process: its outputs, its parameters and its end."""
 
 import signal
+import subprocess
+from importlib.util import find_spec
 
 import pytest
 
 pytest.importorskip("rclpy")
 pytest.importorskip("tof_grid_detector.msg")
 
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from live_ros import corners, error_in_space_m, is_right, shot_and_messages, stamp_ns
 from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS
+from tof_grid_detector.ros.shared.lifeline import LAUNCH_PID
+from tof_grid_detector.ros.shared.ros_names import TF_MESSAGE, message_class
 
 pytestmark = pytest.mark.ros
 
@@ -60,6 +66,45 @@ def test_a_bare_node_answers_every_frame_and_shows_it(probe):
     node.process.send_signal(signal.SIGINT)  # a terminal and `ros2 launch` each send one
     assert node.finish(signal.SIGINT) == 0
     assert "Traceback" not in node.log
+
+
+def test_the_pose_is_published_in_a_frame_that_tf_takes(probe):
+    probe.detector()
+    messages, poses = shot_and_messages()[1], probe.listen("grid/pose", PoseStamped)
+
+    def posed():
+        def pose_of(result):
+            return next((one for one in poses if one.header.stamp == result.header.stamp), None)
+
+        result = probe.detect(messages, lambda r: r.has_plane and pose_of(r), frame_id="/ros1")
+        assert pose_of(result).pose == result.pose
+        return result.header.frame_id, pose_of(result).header.frame_id
+
+    assert posed() == ("/ros1", "ros1")
+    assert probe.set({"frame_id": "/left"}).successful
+    assert posed() == ("left", "left")
+
+    asked = probe.set({"tf.board_frame": "board"})
+    if not find_spec("tf2_msgs"):
+        assert not asked.successful and "install tf2_msgs" in asked.reason
+        return
+    heard = probe.listen("/tf", message_class(TF_MESSAGE))
+    [stamped] = probe.wait(lambda: heard, lambda: probe.send(messages))[-1].transforms
+    assert (stamped.header.frame_id, stamped.child_frame_id) == ("left", "board")
+    pose = probe.wait(lambda: next((p.pose for p in poses if p.header == stamped.header), None))
+    assert stamped.transform.rotation == pose.orientation
+    assert stamped.transform.translation.z == pose.position.z
+
+
+def test_a_node_ends_with_its_launch_and_leaves_no_empty_bag(probe, monkeypatch, tmp_path):
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as launch:
+        monkeypatch.setenv(LAUNCH_PID, str(launch.pid))
+        node = probe.detector({"record.path": tmp_path / "boards", "live": False})
+        # Four reports span the time after which a live camera's silence is an error.
+        levels = [probe.diagnosis("")[0].level for _ in range(4)]
+        assert levels == [DiagnosticStatus.OK] * 4 and (tmp_path / "boards").exists()
+    assert node.finish() == 0
+    assert not list(tmp_path.iterdir()) and "calibrate" not in node.log.splitlines()[-1]
 
 
 def test_a_broken_cv_bridge_costs_only_the_overlay(probe):
@@ -117,6 +162,8 @@ def test_updates_take_effect_or_are_refused_with_a_reason(probe):
         ("detector_node", {"board.rows": 5.5}, "board.rows must be a whole number, not 5.5"),
         ("detector_node", {"camera_file": "/no/such.yaml"}, "/no/such.yaml"),
         ("detector_node", {"rig.topic": "two words"}, "rig.topic must be a topic name"),
+        ("correction_node", {}, "there is no calibration"),
+        ("correction_node", {"calibration": "/no/such"}, "/no/such does not exist"),
         ("player_node", {"bag": "/no/such.bag"}, "/no/such.bag"),
         ("simulator_node", {"rate_hz": 0}, "rate_hz must be a number from 0.1"),
     ],

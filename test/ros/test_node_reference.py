@@ -9,7 +9,7 @@ import yaml
 
 from tof_grid_detector.detection import Status
 from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS
-from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
+from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS, CORRECTION_OPTIONS, wire
 
 ROOT = Path(__file__).parents[2]
 
@@ -52,7 +52,7 @@ def test_the_parameter_file():
 
 
 @pytest.mark.ros
-@pytest.mark.parametrize("node", ["player", "simulator", "transforms"])
+@pytest.mark.parametrize("node", ["correction", "player", "simulator", "transforms"])
 def test_the_other_nodes_parameters(node):
     module = importlib.import_module(f"tof_grid_detector.ros.{node}_node")
     declared, listed = (
@@ -68,10 +68,23 @@ def test_the_launch_arguments(path):
     # Read as text, so that this runs where `launch` is not installed.
     found = re.findall(r'argument\(\s*"(\w+)",\s*"[^"]*"(?:,\s*"?([\w.]+))?', path.read_text())
     listed = table(path.name)
-    shared = {"detector": {*defaults(CAMERA_OPTIONS), "rviz"}, "rig": {"rviz"}}
+    shared = {
+        "detector": {*defaults(CAMERA_OPTIONS), "rviz", "required"},
+        "correct": {*defaults(CORRECTION_OPTIONS), "required"},
+        "rig": {"rviz", "required"},
+    }
     assert listed.keys() == dict(found).keys() | shared.get(path.name.split(".")[0], set())
     for name, default in found:
         assert not default or listed[name] == default.replace("None", "required")
+
+
+@pytest.mark.parametrize("node", ["detector_node", "correction_node"])
+def test_the_ros2_run_examples_name_the_stock_drivers_topics(node):
+    page = (ROOT / "docs/node.md").read_text().replace("\\\n", " ")
+    remaps = dict(re.findall(r"-r (\w+):=(\S+)", re.search(f"ros2 run \\S+ {node} .*", page)[0]))
+    wiring = wire({})
+    assert remaps.pop("__ns") == wiring.namespace
+    assert {"camera_info": "camera_info"} | remaps == wiring.remappings
 
 
 def test_troubleshooting_explains_every_kind_of_miss():

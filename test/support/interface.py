@@ -20,7 +20,7 @@ from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS
 from tof_grid_detector.simulation import sample
 
 ROOT = Path(__file__).resolve().parents[2]
-NODES = ("detector", "player", "simulator", "transforms")
+NODES = ("correction", "detector", "player", "simulator", "transforms")
 
 
 def python_facts():
@@ -84,7 +84,7 @@ def launch_facts():
         for left_out in re.findall(r"camera_arguments\((.*?)\)", text):
             names = (one.name for one in CAMERA_OPTIONS if f'"{one.name}"' not in left_out)
             yield from (f"{path.name} {name}:=" for name in names)
-        if "description(" in text:
+        if "description(" in text and "with_rviz=False" not in text:
             yield f"{path.name} rviz:=auto"
 
 

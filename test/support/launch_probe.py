@@ -28,13 +28,20 @@ def scratch_folder():
     return Path(_held.enter_context(tempfile.TemporaryDirectory()))
 
 
-def launched(name, folder, **arguments):
-    """A launch file in a ROS domain of its own, and the arguments for the test methods."""
-    _held.enter_context(isolated_domain())
+def included(name, **arguments):
     source = PythonLaunchDescriptionSource(str(SHARE / "launch" / name))
     arguments = {key: str(value) for key, value in ({"rviz": "false"} | arguments).items()}
-    included = IncludeLaunchDescription(source, launch_arguments=arguments.items())
-    return LaunchDescription([included, KeepAliveProc(), ReadyToTest()]), {"folder": folder}
+    return IncludeLaunchDescription(source, launch_arguments=arguments.items())
+
+
+def parent(actions, folder):
+    """A launch in a ROS domain of its own, and the arguments for the test methods."""
+    _held.enter_context(isolated_domain())
+    return LaunchDescription([*actions, KeepAliveProc(), ReadyToTest()]), {"folder": folder}
+
+
+def launched(name, folder, **arguments):
+    return parent([included(name, **arguments)], folder)
 
 
 class ProbeCase(unittest.TestCase):

@@ -193,22 +193,24 @@ class Probe:
     def call(self, name, kind=Trigger, **request):
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
-            self._wait_until_known_to("/" + "/".join(name.split("/")[:-2]))
+            *namespace, owner, _ = name.split("/")
+            node = "tof_grid_detector" if owner == "grid" else owner
+            self._wait_until_known_to("/".join(["", *namespace, node]))
         self.wait(self._clients[name].service_is_ready)
         future = self._clients[name].call_async(kind.Request(**request))
         self.wait(future.done)
         return future.result()
 
-    def _wait_until_known_to(self, namespace):
+    def _wait_until_known_to(self, node):
         """DDS drops the answer to a client that the server has yet to discover.
 
         Endpoints are announced in order, so a message for a newer one shows that it has.
         """
         senders = []
         newer = self.node.create_subscription(
-            DiagnosticArray, "/diagnostics", lambda m: senders.append(m.status[0].hardware_id), 10
+            DiagnosticArray, "/diagnostics", lambda m: senders.append(m.status[0].name), 10
         )
-        self.wait(lambda: namespace in senders)
+        self.wait(lambda: any(sender.startswith(f"{node}:") for sender in senders))
         self.node.destroy_subscription(newer)
 
     def record(self, on):

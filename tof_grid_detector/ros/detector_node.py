@@ -1,23 +1,34 @@
-"""Find the board in a live camera's frames, publish it, and record the good ones."""
+"""Find the board in a live camera's frames, publish it, record it, and calibrate."""
 
 import sys
+from dataclasses import replace
+from pathlib import Path
 
-from ..common.message_types import DETECTION, PARTIAL
+from std_msgs.msg import String
+
 from ..frames.messages.decoding import decode_frame
 from ..frames.pairing import MessageSet
-from ..recording.detection_message import detection_message, partial_message
-from .detector.configuration import DETECTOR_PARAMETERS, STATED_IN_BAG, Configuration
+from .detector.calibrating import Calibrating
+from .detector.committing import Committing
+from .detector.configuration import (
+    BESIDE_CONFIGURATION,
+    DETECTOR_PARAMETERS,
+    STATED_IN_BAG,
+    Configuration,
+)
 from .detector.display import Display
 from .detector.health import Health
 from .detector.recording_control import RecordingControl
-from .detector.subscriptions import Inputs
-from .shared.backlog import RESULT_DEPTH, Backlog
+from .detector.results import Results
+from .shared.backlog import Backlog
+from .shared.calibration_folder import CALIBRATION_TOPIC
 from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, run_node, start_thread
-from .shared.ros_names import message_class
+from .shared.reporting import REPORT_S
+from .shared.ros_names import LATCHED, tf_frame
+from .shared.subscriptions import Inputs
 
 _MAX_BACKLOG = 32  # frames; bounds the memory while detection stalls
-_REPORT_S = 1.0  # the usual period of /diagnostics
 
 
 class DetectorNode(ProgramNode):
@@ -28,28 +39,36 @@ class DetectorNode(ProgramNode):
         self._parameter_set = Parameters(self, DETECTOR_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = configuration = Configuration.from_values(values)
-        self._detections = self.create_publisher(
-            message_class(DETECTION), "grid/detection", RESULT_DEPTH
-        )
-        self._parts = self.create_publisher(message_class(PARTIAL), "grid/partial", RESULT_DEPTH)
+        self._results = Results(self)
+        if values["tf.board_frame"]:
+            self._results.prepare_tf()
+        self._results.board_frame = values["tf.board_frame"]
+        self._folder_in_use = self.create_publisher(String, CALIBRATION_TOPIC, LATCHED)
         configuration.pipeline.warm_up()
 
         self._facts: dict[str, object] = {}
         self._health = Health(self)
         self._recording = RecordingControl(self, configuration, values, self._health.note)
+        self._calibrating = Calibrating(
+            self, self._recording, lambda: self._parameter_set.values, self._adopt
+        )
+        self._committing = Committing(
+            self, lambda: self._configuration.files.camera, lambda: self._calibrating.running
+        )
         self._display = Display(self, values["markers.frame_id"], self._health.note)
         self._backlog: Backlog[MessageSet] = Backlog(_MAX_BACKLOG)
         self._worker = start_thread(self._process_all)
         # Last, so that a player that waits for a subscriber finds everything ready.
         self._inputs = Inputs(self, configuration.profile, values, self._backlog.put)
-        self.every(_REPORT_S, self._report)
+        self._use(configuration)
+        self.every(REPORT_S, self._report)
 
     def run(self) -> None:
-        board = self._configuration.pipeline.board
+        board, bag = self._configuration.pipeline.board, self._recording.bag
         self.get_logger().info(
             f"ready: looking for {board.cols}x{board.rows} inner corners, {board.square_m:g} m "
-            f"apart, on {', '.join(self._inputs.topics)}; sensor "
-            f"{self._configuration.profile.describe()}"
+            f"apart, on {', '.join(self._inputs.topics)}; {self._configuration.describe()}; "
+            + (f"bag {bag}" if bag else "no bag")
         )
         super().run()
 
@@ -58,10 +77,14 @@ class DetectorNode(ProgramNode):
         self._backlog.close()
         self._worker.join()
         self._recording.stop()
+        self._calibrating.close()
+        self._committing.close()
         self._display.close()
         health = self._health
         parts = f", and a part of one in {health.partial} more" if health.partial else ""
         self.get_logger().info(f"found {health.boards} boards in {health.frames} frames{parts}")
+        if next_step := self._calibrating.next_step():
+            self.get_logger().info(next_step)
 
     def _process_all(self) -> None:
         for messages in self._backlog:
@@ -78,15 +101,16 @@ class DetectorNode(ProgramNode):
         frame, detection = configuration.pipeline.process(frame)
         # First, so that whoever sees a board published can capture it.
         self._recording.offer(frame, detection, board)
-        if detection.partial:
-            self._parts.publish(partial_message(detection.partial, board, frame, message_class))
-        self._detections.publish(detection_message(detection, board, frame, message_class))
+        if frame_id := self._parameter_set.values["frame_id"]:
+            frame = replace(frame, frame_id=tf_frame(frame_id))
+        problem = self._results.publish(frame, detection, board)
         lead = messages.get("amplitude") or messages["cloud"]
         self._health.count(detection, lead.arrived_s)
         if self._display.watched:
-            self._display.show((frame, detection, board, self._recording.progress))
+            progress, notices = self._recording.progress, self._calibrating.notices
+            self._display.show((frame, detection, board, progress, notices))
         configuration.distance_check.add(frame, detection)
-        for note in filter(None, (*frame.notes, configuration.distance_check.advice)):
+        for note in filter(None, (*frame.notes, problem, configuration.distance_check.advice)):
             self._health.note(note)
         self._facts = {
             "has_distance": frame.distance_m is not None,
@@ -97,7 +121,7 @@ class DetectorNode(ProgramNode):
         inputs = self._inputs
         inputs.follow_publishers()
         self._health.count_dropped(self._backlog.dropped, inputs.lost)
-        errors, warnings = (inputs.problems(), []) if inputs.silent else ([], inputs.problems())
+        errors, warnings = inputs.problems()
         errors += filter(None, [self._recording.fault])
         facts = {"unpaired_frames": inputs.pairer.unpaired, "time_jumps": inputs.pairer.time_jumps}
         self._health.report(errors, warnings, self._facts | facts | self._recording.facts())
@@ -114,15 +138,29 @@ class DetectorNode(ProgramNode):
                 f"{stated[0]} cannot change during a recording; stop it with grid/record first"
             )
         configuration = self._configuration
-        if any(not name.startswith(("record.", "markers.")) for name in names):
+        if any(not name.startswith(BESIDE_CONFIGURATION) for name in names):
             configuration = Configuration.from_values(values)
+        if values["tf.board_frame"]:
+            self._results.prepare_tf()
         if new_bag:
             self._recording.record_to(values["record.path"], configuration)
         if configuration is not self._configuration:
-            self._configuration = self._recording.configuration = configuration
-            self._inputs.use_profile(configuration.profile)
+            self._use(configuration)
         self._recording.set_policy(values)
+        self._results.board_frame = values["tf.board_frame"]
         self._display.frame_id = values["markers.frame_id"]
+
+    def _adopt(self, folder: Path) -> None:
+        """Go on with a new calibration. A recording can too, since it holds raw frames."""
+        changes = {"calibration": str(folder), "camera_file": "", "range_correction_file": ""}
+        self._use(Configuration.from_values(self._parameter_set.values | changes))
+        self._parameter_set.assign(changes)
+
+    def _use(self, configuration: Configuration) -> None:
+        self._configuration = self._recording.configuration = configuration
+        self._inputs.use_profile(configuration.profile)
+        if configuration.folder:
+            self._folder_in_use.publish(String(data=configuration.folder))
 
 
 def main() -> int:

@@ -5,10 +5,17 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
+
+from sensor_msgs.srv import SetCameraInfo
 
 from ..detection import Board
 from ..detection.option import Option
+from ..frames.messages.camera_info import camera_from_info, size_mismatch
 from ..simulation import Scene, Sensor, Tour, capture, rig, rig_scenes, sr4000
+from ..simulation.lenses import image_size
+from ..simulation.printing import Finish
+from ..simulation.tour import USUAL_RANGE_ERROR, slightly_bowed
 from .shared.backlog import IMAGE_DEPTH
 from .shared.board_parameters import BOARD_PARAMETERS, board_from
 from .shared.driver_messages import driver_messages
@@ -22,6 +29,7 @@ SIMULATOR_PARAMETERS = (
     Option("frames", 0, "how many frames to publish; 0 for no end", limits=(0, math.inf)),
     Option("seed", 0, "chooses the room, the poses and the noise", limits=(0, math.inf)),
     Option("calibrated", False, "put the true intrinsics in camera_info, rather than zeros"),
+    Option("flawed", False, "give the camera a range error, and bow the board slightly"),
     Option("rig.cameras", 1, "how many cameras the simulated rig has", limits=(1, 8)),
     Option("rig.index", 0, "which of them this is, from 0", limits=(0, 7)),
     *PACING_PARAMETERS,
@@ -35,15 +43,20 @@ class SimulatorNode(ProgramNode):
         self._values = values = Parameters(self, SIMULATOR_PARAMETERS).values
         if values["rig.index"] >= values["rig.cameras"]:
             raise ValueError(f"rig.index must be below rig.cameras, {values['rig.cameras']}")
-        sensors = rig([Sensor(sr4000())] * values["rig.cameras"])
+        sensor, board, finish = Sensor(sr4000()), board_from(values), None
+        if values["flawed"]:
+            sensor, finish = Sensor(sr4000(), range_error=USUAL_RANGE_ERROR), slightly_bowed(board)
+        sensors = rig([sensor] * values["rig.cameras"])
         self._sensor = sensors[values["rig.index"]]
-        self._scene_at = _scenes(board_from(values), sensors, values["seed"])
+        self._scene_at = _scenes(board, finish, sensors, values["seed"])
         self._pacer = Pacer(self, values)
         first = driver_messages(capture(self._scene_at(0), self._sensor, 0), False)
         self._outputs = {
             topic: self.create_publisher(type(message), topic, IMAGE_DEPTH)
             for topic, message in first.items()
         }
+        self._stored_info: Any = None
+        self.create_service(SetCameraInfo, "set_camera_info", self._store_info)
 
     def run(self) -> None:
         values = self._values
@@ -56,9 +69,27 @@ class SimulatorNode(ProgramNode):
             self._pacer.wait_for_turn()
             if self.done:
                 return
-            for topic, message in driver_messages(shot, values["calibrated"], stamp_ns).items():
+            messages = driver_messages(shot, values["calibrated"], stamp_ns)
+            if self._stored_info:
+                self._stored_info.header = messages["camera_info"].header
+                messages["camera_info"] = self._stored_info
+            for topic, message in messages.items():
                 self._outputs[topic].publish(message)
         self._pacer.finish(self._outputs.values())
+
+    def _store_info(self, request: Any, response: Any) -> Any:
+        """As a driver does, though only until the node ends."""
+        try:
+            camera = camera_from_info(request.camera_info)
+            if camera and (
+                mismatch := size_mismatch(camera, image_size(self._sensor.camera)[::-1])
+            ):
+                raise ValueError(f"the calibration {mismatch}")
+        except ValueError as error:
+            response.status_message = str(error)
+        else:
+            self._stored_info, response.success = request.camera_info, True
+        return response
 
     def _own_ticks(self) -> Iterator[tuple[int, int]]:
         """Every frame in turn, so that a slow machine gives the same run, only later."""
@@ -77,10 +108,12 @@ class SimulatorNode(ProgramNode):
             yield tick + 1, (tick + 1) * period_ns
 
 
-def _scenes(board: Board, sensors: list[Sensor], seed: int) -> Callable[[float], Scene]:
+def _scenes(
+    board: Board, finish: Finish | None, sensors: list[Sensor], seed: int
+) -> Callable[[float], Scene]:
     if len(sensors) == 1:
-        return Tour(board, sensors[0].camera, seed).scene
-    scenes = list(rig_scenes(board, sensors, _RIG_POSES, seed))
+        return Tour(board, sensors[0].camera, seed, finish=finish).scene
+    scenes = list(rig_scenes(board, sensors, _RIG_POSES, seed, finish))
     return lambda time_s: scenes[int(time_s) % len(scenes)]
 
 

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..calibration.rig.rig_file import load_rig
 from ..common.message_types import DETECTION
 from ..detection.option import Option
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
-from .shared.ros_names import message_class, tf_frame
+from .shared.ros_names import LATCHED, TF_MESSAGE, message_class, tf_frame
 
 TRANSFORMS_PARAMETERS = (
     Option("view_frame", "grid_view", "an upright frame at the camera, for RViz's fixed frame"),
@@ -33,9 +32,8 @@ class TransformsNode(ProgramNode):
         super().__init__("tof_grid_transforms")
         values = Parameters(self, TRANSFORMS_PARAMETERS).values
         self._view_frame = tf_frame(values["view_frame"])
-        self._tf_message = message_class("tf2_msgs/msg/TFMessage")
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._output = self.create_publisher(self._tf_message, "/tf_static", latched)
+        self._tf_message = message_class(TF_MESSAGE)
+        self._output = self.create_publisher(self._tf_message, "/tf_static", LATCHED)
         if values["rig_file"]:
             first, *others = load_rig(os.path.expanduser(values["rig_file"]))
             poses = [(one.frame_id, one.translation_m, one.rotation_xyzw) for one in others]

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shlex
 import signal
 
 import pytest
@@ -48,7 +49,7 @@ def test_services_always_answer_and_bags_are_never_overwritten(probe, tmp_path):
         shown = {m.ns: m for m in markers[-1].markers if m.action == Marker.ADD} if markers else {}
         return {"cells", "kept", "advice"} <= shown.keys() and shown["advice"].text
 
-    probe.wait(lambda: (advice() or "").startswith("2_kept"), lambda: probe.send(messages))
+    probe.wait(lambda: (advice() or "").startswith("2 kept"), lambda: probe.send(messages))
     for _ in range(3):  # a board that flickers out for less is still the current one
         probe.detect(shot_and_messages("empty")[1])
     assert "no board to capture" in probe.call("grid/capture").message
@@ -62,14 +63,17 @@ def test_services_always_answer_and_bags_are_never_overwritten(probe, tmp_path):
 
     assert probe.record(True).message == f"recording to {bag}_2"
     assert len(read_bag(bag)["/grid/detection"]) == 2
+    assert "no board was kept" in probe.record(False).message
+    assert list(tmp_path.iterdir()) == [bag]
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_reported_board_survives_a_signal(probe, tmp_path, signal_number):
     from tof_grid_detector.cli.main import main
 
-    bag = tmp_path / "boards"
+    bag = tmp_path / "my 'boards'"
     node = probe.detector({"record.path": bag, "record.keep": "all"})
+    assert f"bag {bag}" in node.log
     messages = shot_and_messages()[1]
     probe.wait(lambda: len(recorded(node)) >= 2, lambda: probe.send(messages))
     for _ in range(10):
@@ -79,6 +83,8 @@ def test_a_reported_board_survives_a_signal(probe, tmp_path, signal_number):
         assert main(["repair", str(bag)]) == 0
     else:
         assert status == 0 and "recording finished" in node.log
+        command = shlex.split(node.log.splitlines()[-1].partition("run: ")[2])
+        assert command == ["tof-grid", "calibrate", str(bag), "--out", f"{bag}_calibration"]
     assert len(read_bag(bag)["/grid/detection"]) >= recorded(node)[-1]
 
 

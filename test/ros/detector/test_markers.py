@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
 from tof_grid_detector.detection import Board, Detection, Pose, Status
+from tof_grid_detector.drawing.overlay import Notice
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.recording.coverage import Coverage, KeptView
 from tof_grid_detector.ros.detector.markers import marker_array
@@ -31,9 +32,9 @@ def found(shot, with_pose):
     return Detection(status=Status.FOUND, corners=shot.corners, measured=measured, pose=pose)
 
 
-def markers(shot, detection, progress=None, **frame):
+def markers(shot, detection, progress=None, notices=(), **frame):
     frame = Frame(amplitude=shot.amplitude, **frame)
-    array = marker_array(Header(frame_id="optical"), frame, detection, BOARD, progress)
+    array = marker_array(Header(frame_id="optical"), frame, detection, BOARD, progress, notices)
     by_name = {marker.ns: marker for marker in array.markers}
     assert len(by_name) == len(array.markers)  # RViz 2 refuses duplicates
     assert {marker.header.frame_id for marker in array.markers} == {"optical"}
@@ -57,7 +58,7 @@ def test_without_intrinsics_the_board_is_drawn_at_its_measured_range(shot):
     drawn = markers(shot, found(shot, False), distance_m=shot.distance_m)
     centre = shot.pose.apply(BOARD.points_m).mean(axis=0)
     assert np.linalg.norm(points(drawn["corners"]).mean(axis=0) - centre) < 0.1 * centre[2]
-    assert "no_intrinsics" in drawn["status"].text.replace("\n", "_")
+    assert "no intrinsics" in drawn["status"].text.replace("\n", " ")
     for distance_m in (None, np.full(shot.amplitude.shape, np.nan)):
         drawn = markers(shot, found(shot, False), distance_m=distance_m)
         assert np.isfinite(points(drawn["corners"])).all()
@@ -85,12 +86,15 @@ def test_whatever_was_drawn_is_deleted_when_it_goes(shot, with_pose):
     cells[5, 0] = True
     view = KeptView(shot.corners[[0, 6, 34, 28]], detection.pose)
     progress = dataclasses.replace(Coverage().progress(), cells=cells, tilt=0.5, views=(view,))
-    full, bare = markers(shot, detection, progress), markers(shot, MISS)
+    notices = [Notice("Calibrated.", "good"), Notice("Warning: few views.", "bad")]
+    full, bare = markers(shot, detection, progress, notices), markers(shot, MISS)
+    assert full["calibration"].text == "Calibrated.\nWarning: few views."
     undrawn = {ns for ns, marker in full.items() if marker.action != Marker.ADD}
     assert undrawn == {"partial_corners", "partial_edges"}
     assert bare.keys() == full.keys()
     assert {ns for ns, marker in bare.items() if marker.action == Marker.ADD} == {"view", "status"}
-    assert bare["status"].text == "nothing_looks_like_a_board"
+    assert bare["status"].text == "nothing looks like a board"
+    assert 0 < bare["status"].scale.x < bare["status"].scale.z  # a space, and a letter's height
 
     x, y, _ = points(full["cells"]).T
     assert (x < 0).all() and (y > 0).all()  # the lower left

@@ -13,7 +13,7 @@ from tof_grid_detector.frames.sensors import PROFILES, SensorOverrides, sensor_p
 from tof_grid_detector.ros.detector.configuration import DETECTOR_PARAMETERS, Configuration
 from tof_grid_detector.ros.launching.rig_plan import plan_rig
 from tof_grid_detector.ros.launching.rviz_config import fitted
-from tof_grid_detector.ros.launching.wiring import wire, wire_bag
+from tof_grid_detector.ros.launching.wiring import wire, wire_bag, wire_correction
 
 CONFIG = Path(__file__).parents[3] / "config"
 
@@ -61,6 +61,9 @@ def test_arguments_override_the_file_and_the_file_the_defaults(tmp_path):
         ("board", "7", "7x5"),
         ("square", "60", "millimetres"),
         ("sensor", "sr5000", "sr4000"),
+        ("correct", "yes", "true or false"),
+        ("correct", "true", "needs a calibration"),
+        ("auto_calibrate", "true", "needs a recording"),
     ],
 )
 def test_bad_arguments_are_named(option, text, cause):
@@ -81,6 +84,7 @@ def test_a_bag_is_wired_by_its_topics(tmp_path):
     wiring = wire_bag(bag, {})
     assert wiring.namespace == "/SwissRanger"
     assert wiring.remappings["amplitude"] == "/SwissRanger/intensity/image_raw"
+    assert wiring.parameters["live"] is False
     assert wire_bag(bag, {"distance": "none"}).parameters["use_distance"] is False
     with pytest.raises(ValueError, match="the choices for namespace:= are: /SwissRanger"):
         wire_bag(bag, {"namespace": "left"})
@@ -120,7 +124,17 @@ def test_a_calibration_gives_each_camera_its_frame_and_files(tmp_path):
     plan = plan_rig(str(CONFIG / "rig.yaml"), calibration=str(tmp_path))
     right = plan.cameras["right"].parameters
     assert plan.transforms == {"rig_file": str(tmp_path / "rig.yaml")}
-    assert right["markers.frame_id"] == "/right_optical"
+    assert right["markers.frame_id"] == right["frame_id"] == "/right_optical"
+    assert plan.cameras["right"].correction is None
+    corrected = plan_rig(str(CONFIG / "rig.yaml"), calibration=str(tmp_path), correct=True)
+    assert corrected.cameras["right"].correction == {
+        "sensor": "sr4000",
+        "frame_id": "/right_optical",
+        "calibration": str(tmp_path / "right"),
+        "follow_detector": False,
+    }
+    with pytest.raises(ValueError, match="correct needs a calibration for the camera left"):
+        plan_rig(str(CONFIG / "rig.yaml"), correct=True)
     assert right["camera_file"] == str(tmp_path / "right/camera.yaml")
     assert "range_correction_file" not in right
     with pytest.raises(ValueError, match="give it as calibration:="):
@@ -138,6 +152,7 @@ def test_a_calibration_gives_each_camera_its_frame_and_files(tmp_path):
         ("cameras: {a: {sensr: pmd}}", "no option sensr"),
         ("cameras: {a: {square: 60}}", "camera a: .* millimetres"),
         ("namespace: /x\ncameras: {a: , b: }", "namespace of its own"),
+        ("board_frame: board\ncameras: {a: , b: }", "its own board_frame"),
     ],
 )
 def test_a_bad_rig_file_is_refused(tmp_path, text, cause):
@@ -154,3 +169,39 @@ def test_rviz_gets_each_cameras_topics():
         *("/grid/markers", "/grid/overlay"),
         *("/a/b/grid/markers", "/a/b/grid/overlay"),
     ]
+    manager = fitted(template, ["/a", "/b"], "/rig/grid_view", ["/b"])["Visualization Manager"]
+    clouds = [one for one in manager["Displays"] if one["Class"].endswith("PointCloud2")]
+    assert [one["Topic"]["Value"] for one in clouds] == ["/b/calibrated/points"]
+
+
+@pytest.mark.parametrize(
+    ("namespace", "full"),
+    [("tof", "/robot1/tof"), ("a/b/", "/robot1/a/b"), ("/tof", "/tof"), ("", "/swissranger")],
+)
+def test_only_a_relative_namespace_goes_below_a_pushed_one(namespace, full):
+    options = {"namespace": namespace, "calibration": "cal"}
+    assert wire(options, base="/robot1").namespace == full
+    assert wire_correction(options, "/robot1").namespace == full
+
+
+def test_two_robots_rigs_stay_apart():
+    plan = plan_rig(str(CONFIG / "rig.yaml"), base="/robot1")
+    assert plan.cameras["left"].parameters["rig.topic"] == "/robot1/rig/shared_views"
+    assert plan.transforms == {"side_by_side": "/robot1/rig/left,/robot1/rig/right"}
+
+
+def test_a_correction_node_reads_the_camera_as_the_detector_does(tmp_path):
+    file = tmp_path / "params.yaml"
+    file.write_text(
+        "/**/tof_grid_detector:\n"
+        "  ros__parameters: {modulation_mhz: 15, method: paper, camera_file: old.yaml, reliabel: 1}"
+    )
+    options = {"params": str(file), "calibration": str(tmp_path), "optical_frame": "y"}
+    expected = {"modulation_mhz": 15, "frame_id": "/y", "calibration": str(tmp_path)}
+    wiring = wire(options | {"correct": "true"})
+    assert wiring.correction == expected | {"follow_detector": True}
+    assert wiring.parameters["camera_file"] == ""  # the argument overrides the file
+    alone = wire_correction(options).correction
+    assert alone == expected | {"follow_detector": False, "reliabel": 1}
+    with pytest.raises(ValueError, match="give calibration:="):
+        wire_correction({})

@@ -1,47 +1,35 @@
 """The detector node's parameters, and what they make."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...detection import Settings
-from ...detection.option import AUTO, Option, options_of
-from ...frames.sensors import PROFILES, SensorOverrides, SensorProfile, sensor_profile
+from ...detection.option import Option
+from ...frames.sensors import SensorProfile
 from ...pipeline import SETTING_OPTIONS, Pipeline
 from ...ranging.distance_check import DistanceCheck
 from ...recording.recorder import KEEP_CHOICES
 from ..shared.board_parameters import BOARD_PARAMETERS, board_from
+from ..shared.calibration_folder import CalibrationFiles, calibration_files, full_path
+from ..shared.input_parameters import INPUT_PARAMETERS, SENSOR_PARAMETERS, profile_from
 
-# A parameter cannot be None, so AUTO stands in. The dataclasses check the ranges themselves.
-_OVERRIDES = [
-    replace(option, default=AUTO, choices=option.choices and (AUTO, *option.choices), limits=None)
-    for option in options_of(SensorOverrides)
-]
-_SETTINGS = [replace(option, unit="") for option in SETTING_OPTIONS]
-_FILES = (
-    Option("camera_file", "", "a ROS or OpenCV calibration file, used in place of camera_info"),
-    Option("background_file", "", "an amplitude image of the empty scene, for 'paper'"),
-    Option("range_correction_file", "", "a range_correction.yaml from `tof-grid calibrate`"),
-)
-_SENSOR = Option("sensor", "sr4000", "the driver's profile of distance values", tuple(PROFILES))
+_SETTINGS = [replace(option, unit="") for option in SETTING_OPTIONS]  # Settings checks the ranges
 
 DETECTOR_PARAMETERS = (
     *BOARD_PARAMETERS,
-    _SENSOR,
-    *_OVERRIDES,
-    Option("use_distance", True, "subscribe to distance images", read_only=True),
-    Option(
-        "reliable",
-        False,
-        "subscribe reliably, not with sensor-data QoS; for large images that get lost",
-        read_only=True,
-    ),
+    *INPUT_PARAMETERS,
     *_SETTINGS,
-    *_FILES,
+    Option("calibration", "", "a calibration's folder, which stands for both of its files"),
+    Option("camera_file", "", "a ROS or OpenCV calibration file, used in place of camera_info"),
+    Option("background_file", "", "an amplitude image of the empty scene, for 'paper'"),
+    Option("range_correction_file", "", "a range_correction.yaml from `tof-grid calibrate`"),
     Option("record.path", "", "the bag to record boards to; empty for none"),
     Option("record.keep", "new", "keep still boards in 'new' poses, or 'all' boards", KEEP_CHOICES),
     Option("record.partial", True, "also keep partial boards that reach new parts of the image"),
+    Option("calibrate.path", "", "the folder that grid/calibrate writes; empty for one by the bag"),
+    Option("calibrate.auto", False, "calibrate by itself once the recording has enough"),
+    Option("tf.board_frame", "", "publish the board's pose on tf as this frame; empty for not"),
     Option("markers.frame_id", "", "the frame to draw markers in; empty for the input's"),
     Option(
         "rig.topic", "", "where a rig's nodes share their views; empty for none", read_only=True
@@ -49,9 +37,11 @@ DETECTOR_PARAMETERS = (
 )
 # A bag states these once, for all of its boards.
 STATED_IN_BAG = (
-    *(option.name for option in (*BOARD_PARAMETERS, _SENSOR, *_OVERRIDES)),
-    "camera_file",
+    *(option.name for option in (*BOARD_PARAMETERS, *SENSOR_PARAMETERS)),
+    *("calibration", "camera_file"),
 )
+# Parameters that start with these are no part of a Configuration.
+BESIDE_CONFIGURATION = ("record.", "calibrate.", "tf.", "markers.", "frame_id")
 
 
 @dataclass(frozen=True)
@@ -59,17 +49,29 @@ class Configuration:
     profile: SensorProfile
     pipeline: Pipeline
     distance_check: DistanceCheck
+    folder: str
+    files: CalibrationFiles
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
-        overrides = {o.name: values[o.name] for o in _OVERRIDES if values[o.name] != AUTO}
-        board = board_from(values)
+        board, folder = board_from(values), full_path(values["calibration"])
+        in_folder = calibration_files(folder) if folder else CalibrationFiles()
+        files = CalibrationFiles(
+            full_path(values["camera_file"]) or in_folder.camera,
+            full_path(values["range_correction_file"]) or in_folder.range_correction,
+        )
+        settings = Settings(**{option.name: values[option.name] for option in _SETTINGS})
+        background = full_path(values["background_file"])
         return cls(
-            sensor_profile(values["sensor"], SensorOverrides(**overrides)),
-            Pipeline.from_files(
-                board,
-                Settings(**{option.name: values[option.name] for option in _SETTINGS}),
-                *(os.path.expanduser(values[option.name]) for option in _FILES),
-            ),
+            profile_from(values),
+            Pipeline.from_files(board, settings, files.camera, background, files.range_correction),
             DistanceCheck(board),
+            folder,
+            files,
+        )
+
+    def describe(self) -> str:
+        lens, correction = self.files
+        return f"sensor {self.profile.describe()}; intrinsics from {lens or 'the camera'}; " + (
+            f"range correction {correction}" if correction else "no range correction"
         )

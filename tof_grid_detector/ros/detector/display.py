@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
@@ -11,7 +11,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ...detection import Board, Detection
 from ...detection.kernels.arrays import Array
-from ...drawing.overlay import draw_overlay
+from ...drawing.overlay import Notice, draw_overlay
 from ...frames.frame import Frame
 from ...frames.messages.building import MessageBuilder
 from ...recording.coverage import Progress
@@ -24,7 +24,7 @@ from .markers import marker_array
 _REST = 3
 _LONGEST_REST_S = 0.1  # so that one slow picture does not freeze the view
 
-Picture = tuple[Frame, Detection, Board, Progress | None]
+Picture = tuple[Frame, Detection, Board, Progress | None, Sequence[Notice]]
 
 
 class Display:
@@ -51,14 +51,15 @@ class Display:
         self._thread.join()
 
     def _draw_all(self) -> None:
-        for frame, detection, board, progress in self._pictures:
+        for frame, detection, board, progress, notices in self._pictures:
             began_s = time.thread_time()
             try:
                 if self._markers.get_subscription_count():
                     header = _header(frame, tf_frame(self.frame_id or frame.frame_id))
-                    self._markers.publish(marker_array(header, frame, detection, board, progress))
+                    markers = marker_array(header, frame, detection, board, progress, notices)
+                    self._markers.publish(markers)
                 if self._overlay_works and self._overlay.get_subscription_count():
-                    pixels = draw_overlay(frame.amplitude, detection, board, progress)
+                    pixels = draw_overlay(frame.amplitude, detection, board, progress, notices)
                     self._publish_overlay(_header(frame, frame.frame_id), pixels)
             except Exception as error:
                 self._note(f"could not draw a frame: {error!r}")

@@ -1,6 +1,5 @@
 """How the node is doing: figures and problems, for the log and /diagnostics."""
 
-import re
 import statistics
 import threading
 import time
@@ -8,16 +7,14 @@ from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ...common.board_text import SEVERAL_BOARDS
 from ...common.size_votes import Size, agreed_size
 from ...detection import Detection, Status
+from ..shared.reporting import WINDOW_S, Reporter
 
 _MAX_RESULTS = 1000  # fills the window at over 300 frames a second
-_WINDOW_S = 3.0  # figures and passing problems cover this: a few reports, so none flickers
-_REPEAT_S = 15.0  # a lasting problem is logged again, without flooding the log
 _SUMMARY_S = 30.0  # between lines that show the node is alive while nothing changes
 _LEAST_SIZES, _SIZES = 3, 30  # frames that vote on another board's size: at least, and the latest
 _UNSURE_SIZE = "the board in view is not of the size that was asked for"
@@ -37,14 +34,11 @@ class Health:
 
     def __init__(self, node: Node) -> None:
         self.frames = self.boards = self.partial = self.bad = 0
-        self._node, self._logger = node, node.get_logger()
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logger, self._reporter = node.get_logger(), Reporter(node, "detection")
+        self.note, self.count_dropped = self._reporter.note, self._reporter.count_dropped
         self._lock = threading.Lock()
         self._results: deque[_FrameResult] = deque(maxlen=_MAX_RESULTS)
-        self._notes: dict[str, tuple[float, str]] = {}
-        self._logged_s: dict[str, float] = {}
         self._sizes: deque[Size] = deque(maxlen=_SIZES)
-        self._dropped = 0
         self._summary: tuple[float, Status | None] = (-_SUMMARY_S, None)
 
     def count(self, detection: Detection, arrived_s: float) -> None:
@@ -57,27 +51,12 @@ class Health:
                 self._sizes.append(detection.size_seen)
             self._results.append(_FrameResult(now_s, now_s - arrived_s, detection))
 
-    def note(self, problem: str) -> None:
-        """Report a passing problem for the next few seconds."""
-        with self._lock:
-            self._notes[_kind(problem)] = (time.monotonic(), problem)
-
-    def count_dropped(self, skipped: int, lost: int) -> None:
-        if skipped + lost > self._dropped:
-            self.note(
-                f"dropping frames: {skipped} skipped so far because detection could not keep up, "
-                f"and {lost} lost on the way"
-            )
-        self._dropped = skipped + lost
-
     def report(
         self, errors: Sequence[str], warnings: Sequence[str], facts: Mapping[str, object]
     ) -> None:
-        since_s = time.monotonic() - _WINDOW_S
+        since_s, warnings = time.monotonic() - WINDOW_S, list(warnings)
         with self._lock:
             recent = [result for result in self._results if result.time_s > since_s]
-            self._notes = {kind: note for kind, note in self._notes.items() if note[0] > since_s}
-            warnings = [*warnings, *(problem for _, problem in self._notes.values())]
             sizes = Counter(self._sizes)
         detections = [result.detection for result in recent]
         usual = _usual(detections)
@@ -88,54 +67,22 @@ class Health:
             warnings.append(f"{SEVERAL_BOARDS}; take the others away")
         if usual and usual.status in _WRONG_BOARD:
             warnings.append(usual.reason)
-        headline, figures = "waiting for frames", _figures(recent)
-        self._log_problems(errors, warnings)
-        if usual:
-            headline = _headline(usual)
-            self._log_summary(usual.status, headline, figures)
+        headline, figures = _headline(usual) if usual else "waiting for frames", _figures(recent)
         totals: dict[str, object] = {"frames": self.frames, "boards": self.boards}
         totals |= {"partial_boards": self.partial, "boards_in_view": boards_seen}
-        totals |= {"dropped_frames": self._dropped, "bad_frames": self.bad}
-        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if errors else level,
-            name=f"{self._node.get_fully_qualified_name()}: detection",
-            hardware_id=self._node.get_namespace(),
-            message="; ".join([*errors, *warnings]) or headline,
-            values=[
-                KeyValue(key=key, value=str(value))
-                for key, value in (totals | figures | dict(facts)).items()
-            ],
-        )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
-
-    def _log_problems(self, errors: Sequence[str], warnings: Sequence[str]) -> None:
-        now_s = time.monotonic()
-        self._logged_s = {k: t for k, t in self._logged_s.items() if now_s - t < _REPEAT_S}
-        for problem in (*errors, *warnings):
-            if _kind(problem) not in self._logged_s:
-                self._logged_s[_kind(problem)] = now_s
-                # rclpy ties a severity to each line that logs.
-                if problem in errors:
-                    self._logger.error(problem)
-                else:
-                    self._logger.warning(problem)
+        totals |= {"dropped_frames": self._reporter.dropped, "bad_frames": self.bad}
+        self._reporter.report(headline, errors, warnings, totals | figures | dict(facts))
+        if usual:
+            self._log_summary(usual.status, headline, figures)
 
     def _log_summary(self, status: Status, headline: str, figures: Mapping[str, object]) -> None:
         now_s, (last_s, last_status) = time.monotonic(), self._summary
-        if now_s - last_s >= (_SUMMARY_S if status is last_status else _WINDOW_S):
+        if now_s - last_s >= (_SUMMARY_S if status is last_status else WINDOW_S):
             self._summary = (now_s, status)
             self._logger.info(
                 f"{headline} ({figures['rate_hz']} Hz, latency {figures['latency_ms']} ms, "
-                f"{self.boards} boards in {self.frames} frames, {self._dropped} dropped)"
+                f"{self.boards} boards in {self.frames} frames, {self._reporter.dropped} dropped)"
             )
-
-
-def _kind(problem: str) -> str:
-    """A problem without its figures, which change while it stays the same."""
-    return re.sub(r"\b[\d.]+", "", problem)
 
 
 def _usual(recent: Sequence[Detection]) -> Detection | None:

@@ -1,7 +1,7 @@
 """What RViz shows: the board in view, and the coverage of the recording."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -16,6 +16,7 @@ from ...detection.board import outer_corners
 from ...detection.geometry.rigid import Rigid
 from ...detection.kernels.arrays import Floats
 from ...drawing.lattice_edges import lattice_edges
+from ...drawing.overlay import Notice
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
 
@@ -28,7 +29,7 @@ _AXES = ((1.0, 0.1, 0.1, 1.0), (0.1, 1.0, 0.1, 1.0), (0.2, 0.3, 1.0, 1.0))
 _NAMESPACES = (
     *("outline", "corners", "axes", "partial_corners", "partial_edges"),
     *("view", "status", "advice", "cells", "kept", "bar_tracks", "bars"),
-    *("bar_image", "bar_distance", "bar_tilt"),
+    *("bar_image", "bar_distance", "bar_tilt", "calibration"),
 )
 _PANEL_M = 0.5  # how far in front of the camera the image's coverage is drawn
 _GUESSED_FOCAL_WIDTHS = 1.43  # an SR4000's standard lens
@@ -37,13 +38,20 @@ _LINE_M = 0.002  # thin, so that many outlines can be told apart
 _BAR_MARGIN = 0.05  # of a bar's place, at each end, to keep the bars apart
 _LINE_LETTERS = 36  # longer lines would reach far beyond the panel
 _TEXT_M = 0.025  # the height of a letter on the panel
+_LETTER_M = 0.65 * _TEXT_M  # its width, with some to spare
+_SPACE_M = 0.4 * _TEXT_M  # RViz 2 takes this from scale.x, and else draws a space a metre wide
 _HALF_LINE, _TEXT_GAP = 0.65, 0.3  # in letter heights; RViz centres text, so it is moved clear
 # Markers go by themselves when the camera or the node stops.
 _LIFETIME = Duration(sec=3)
 
 
 def marker_array(
-    header: Header, frame: Frame, detection: Detection, board: Board, progress: Progress | None
+    header: Header,
+    frame: Frame,
+    detection: Detection,
+    board: Board,
+    progress: Progress | None,
+    notices: Sequence[Notice] = (),
 ) -> MarkerArray:
     """Every marker, each either drawn or deleted, so that any one message gives the whole scene."""
     drawn = [*_view(frame, detection, progress)]
@@ -53,6 +61,8 @@ def marker_array(
         drawn += _part(frame, detection.partial)
     if progress:
         drawn += _coverage(frame, board, progress)
+    if notices:
+        drawn.append(_calibration(frame, notices))
     shown = {marker.ns for marker in drawn}
     markers = drawn + [Marker(ns=ns, action=Marker.DELETE) for ns in _NAMESPACES if ns not in shown]
     for marker in markers:
@@ -140,6 +150,15 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
     yield _text("advice", words, anchor, 1, _GREEN if progress.complete else _WHITE)
 
 
+def _calibration(frame: Frame, notices: Sequence[Notice]) -> Marker:
+    """How calibrating went, to the right of the panel, where it hides nothing."""
+    moods = {notice.mood for notice in notices}
+    colour = _AMBER if "bad" in moods else _GREEN if "good" in moods else _WHITE
+    [corner] = _on_panel(frame, [(1, 0)])
+    anchor = corner + np.array([_LINE_LETTERS * _LETTER_M / 2, 0, 0])
+    return _text("calibration", "\n".join(notice.text for notice in notices), anchor, 1, colour)
+
+
 def _posed(pose: Pose, board: Board) -> Floats:
     return Rigid(pose.rotation, pose.translation_m).apply(board.points_m)
 
@@ -174,18 +193,17 @@ def _marker(namespace: str, kind: int, points: ArrayLike, size_m: float, colour:
     marker = Marker(ns=namespace, type=kind, color=_rgba(colour), lifetime=_LIFETIME)
     marker.points = [Point(x=x, y=y, z=z) for x, y, z in np.asarray(points, float).tolist()]
     # RViz complains of a scale that the kind of marker does not use.
-    x = 0.0 if kind == Marker.TEXT_VIEW_FACING else size_m
-    z = 0.0 if kind == Marker.LINE_LIST else size_m
-    marker.scale = Vector3(x=x, y=min(x, z), z=z)
+    across_m = 0.0 if kind == Marker.LINE_LIST else size_m
+    marker.scale = Vector3(x=size_m, y=across_m, z=across_m)
     return marker
 
 
 def _text(namespace: str, words: str, anchor: Floats, side: int, colour: Colour) -> Marker:
     """Words above (`side` -1) or below (1) a point."""
-    lines = textwrap.wrap(words, _LINE_LETTERS)
+    lines = [line for part in words.splitlines() for line in textwrap.wrap(part, _LINE_LETTERS)]
     marker = _marker(namespace, Marker.TEXT_VIEW_FACING, [], _TEXT_M, colour)
-    # RViz 2 draws a space about a metre wide, whatever the size of the text.
-    marker.text = "\n".join(lines).replace(" ", "_")
+    marker.scale.x, marker.scale.y = _SPACE_M, 0.0
+    marker.text = "\n".join(lines)
     x, y, z = anchor.tolist()
     y += side * _TEXT_M * (_HALF_LINE * len(lines) + _TEXT_GAP)
     marker.pose.position = Point(x=x, y=y, z=z)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
@@ -29,6 +30,8 @@ class RecordingControl:
     ) -> None:
         self.configuration, self.fault = configuration, ""
         self._logger, self._namespace, self._note = node.get_logger(), node.get_namespace(), note
+        self._last_bag: Path | None = None
+        self.removals = 0  # of boards, so that a reader of the bag can tell that it was cut
         self._path = values["record.path"]  # stays set even if recording there fails
         self._recorder = Recorder(configuration.pipeline.board)
         self.set_policy(values)
@@ -46,6 +49,16 @@ class RecordingControl:
     @property
     def active(self) -> bool:
         return self._recorder.path is not None
+
+    @property
+    def bag(self) -> Path | None:
+        """The latest, also when it has been closed."""
+        return self._recorder.path or self._last_bag
+
+    @property
+    def boards(self) -> int:
+        """Whole and partial, in `bag`."""
+        return self._recorder.count + self._recorder.partial_count
 
     @property
     def progress(self) -> Progress | None:
@@ -80,10 +93,13 @@ class RecordingControl:
                 self._logger.warning(f"{path} exists, and is left as it is")
             self._logger.info(f"recording to {bag}")
         self.stop()
-        self._recorder, self._path, self.fault = recorder, path, ""
+        self._path, self.fault = path, ""
+        if path:
+            self._recorder, self._last_bag = recorder, recorder.path
 
     def stop(self) -> Reply:
-        was_active, reply = self.active, self._recorder.stop()
+        self._last_bag = self.bag  # a change of image size may have begun another
+        was_active, reply = self.active, self._recorder.stop(discard_empty=True)
         if reply.ok:
             self._logger.info(f"recording finished: {reply.reason}")
         elif was_active:
@@ -98,6 +114,7 @@ class RecordingControl:
     def _keep(self, write: Callable[[], list[Kept]]) -> None:
         try:
             for kept in write():
+                self._last_bag = self.bag
                 self._announce(kept)
         except OSError as error:
             self.fault = str(error)
@@ -118,6 +135,7 @@ class RecordingControl:
         gap_s = abs(stamp_ns - self._latest_stamp_ns) / 1e9
         if verb == "undo":
             if (reply := self._recorder.undo_near(stamp_ns)).ok:
+                self.removals += 1
                 self._logger.info(f"as another camera did, {reply.reason}")
             return
         if self._is_current() and gap_s > _CLOCKS_APART_S + time.monotonic() - self._latest_s:
@@ -165,6 +183,7 @@ class RecordingControl:
     def _undo(self, _: Trigger.Request) -> Reply:
         reply = self._recorder.undo()
         if reply.kept:
+            self.removals += 1
             self._logger.info(reply.reason)
             if self._rig and not reply.kept.partial:
                 self._rig.request("undo", reply.kept.stamp_ns)

@@ -3,109 +3,164 @@
 import atexit
 import os
 import tempfile
+import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from ...common.text_files import read_yaml
+from ..shared.lifeline import LAUNCH_PID
+from .arguments import PUSHED_NAMESPACE, Arguments, inherited, near_misses, switch, take
 from .rviz_config import fitted
-from .wiring import CAMERA_OPTIONS, NODE_NAME, Wiring
+from .wiring import CAMERA_OPTIONS, CORRECTION_NAME, CORRECTION_OPTIONS, NODE_NAME, Wiring
 
 PACKAGE = "tof_grid_detector"
-Arguments = dict[str, str]
+_REQUIRED = "false to let the rest of the launch go on when these nodes fail or finish"
+_RVIZ = "start RViz 2: true, false, or auto, which does where it is installed and there is a screen"
 
 
-def description(arguments: Sequence[Any], build: Callable[[Arguments], list[Any]]) -> Any:
+def description(
+    arguments: Sequence[Any], build: Callable[["Launch"], list[Any]], with_rviz: bool = True
+) -> Any:
     """A launch file whose actions `build` makes from the text of the arguments."""
-    rviz = DeclareLaunchArgument(
-        "rviz",
-        default_value="auto",
-        choices=["auto", "true", "false"],
-        description="start RViz 2; auto does where it is installed and there is a screen",
-    )
-    declared = [*arguments, rviz]
+    declared = [*arguments, argument("required", _REQUIRED, "true")]
+    declared += [argument("rviz", _RVIZ, "auto")] * with_rviz
+    defaults = {one.name: one.default_value and one.default_value[0].text for one in declared}
+    before, logger = _arguments_before_include(), get_logger(PACKAGE)
 
     def actions(context: Any) -> list[Any]:
-        return build({one.name: context.launch_configurations[one.name] for one in declared})
+        shared = context.launch_configurations
+        given = [name for name in shared if name not in (before or {})]
+        for slip in near_misses(defaults, given):
+            logger.warning(slip)
+        options = take(defaults, shared, before)
+        if notice := inherited(options, before or {}):
+            logger.info(notice)
+        options = {name: text or defaults[name] or "" for name, text in options.items()}
+        required = switch(options["required"], "required")
+        try:
+            return build(Launch(options, shared.get(PUSHED_NAMESPACE) or "/", required))
+        except (ValueError, OSError) as error:
+            if required:
+                raise
+            logger.error(f"not started: {error}")
+            return []
 
     return LaunchDescription([*declared, OpaqueFunction(function=actions)])
 
 
+def _arguments_before_include() -> dict[str, Any] | None:
+    """What the including file had, or None if no include is under way.
+
+    An include loads its file before it sets the file's arguments, and never takes them back. It
+    does not hand its context to the file, so the only place to find that is among our callers.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if isinstance(context := frame.f_locals.get("context"), LaunchContext):
+            return dict(context.launch_configurations)
+    return None
+
+
 def argument(name: str, text: str, default: str | None = "") -> Any:
-    """A default of None makes it required, and true or false makes it a switch."""
-    choices = ["true", "false"] if default in ("true", "false") else None
-    return DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
+    """A default of None makes it required. We check the values, so that `required` covers them."""
+    return DeclareLaunchArgument(name, default_value=default, description=text)
 
 
 def camera_arguments(without: Iterable[str] = ()) -> list[Any]:
     return [argument(o.name, o.description) for o in CAMERA_OPTIONS if o.name not in without]
 
 
-def number(options: Arguments, name: str) -> float:
-    try:
-        return float(options[name])
-    except ValueError:
-        raise ValueError(f"{name} must be a number, not {options[name]!r}") from None
+def correction_arguments() -> list[Any]:
+    return [argument(option.name, option.description) for option in CORRECTION_OPTIONS]
 
 
-def node(
-    executable: str, namespace: str, *parameters: Any, then_stop: bool = False, **details: Any
-) -> Any:
-    """A node whose failure ends the launch; with `then_stop`, its end does too."""
+@dataclass(frozen=True)
+class Launch:
+    """One use of a launch file. `base` is the namespace that an including file has pushed."""
 
-    def react(event: Any, context: Any) -> Any:
-        if context.is_shutdown:
-            return None
-        if event.returncode:
-            # Only an exception makes `ros2 launch` itself exit with a failure.
-            raise RuntimeError(f"{executable} failed; its reason is above")
-        return Shutdown(reason=f"{executable} has finished") if then_stop else None
+    options: Arguments
+    base: str
+    required: bool
 
-    details |= {"namespace": namespace, "parameters": [part for part in parameters if part]}
-    return Node(package=PACKAGE, executable=executable, output="screen", on_exit=react, **details)
+    def switch(self, name: str) -> bool:
+        return switch(self.options[name], name)
 
+    def node(
+        self,
+        executable: str,
+        namespace: str,
+        *parameters: Any,
+        then_stop: bool = False,
+        **details: Any,
+    ) -> Any:
+        """A node whose failure ends a `required` launch; with `then_stop`, its end does too."""
 
-def detector(wiring: Wiring) -> Any:
-    parameters, remaps = (wiring.params_file, wiring.parameters), list(wiring.remappings.items())
-    return node("detector_node", wiring.namespace, *parameters, name=NODE_NAME, remappings=remaps)
+        def react(event: Any, context: Any) -> Any:
+            if context.is_shutdown or not self.required:
+                return None
+            if event.returncode:
+                # Only an exception makes `ros2 launch` itself exit with a failure.
+                raise RuntimeError(f"{executable} failed; its reason is above")
+            return Shutdown(reason=f"{executable} has finished") if then_stop else None
 
+        details |= {"namespace": namespace, "parameters": [part for part in parameters if part]}
+        details |= {"output": "screen", "additional_env": {LAUNCH_PID: str(os.getpid())}}
+        return Node(package=PACKAGE, executable=executable, on_exit=react, **details)
 
-def one_camera(wiring: Wiring, options: Arguments) -> list[Any]:
-    """A detector, with what it takes to see its results."""
-    frame = {"camera_frame": "/" + wiring.marker_frame} if wiring.marker_frame else {}
-    shown = transforms(wiring.namespace, frame) + rviz(options, wiring.namespace, [wiring])
-    return [detector(wiring), *shown]
+    def detector(self, wiring: Wiring) -> Any:
+        parameters = wiring.params_file, wiring.parameters
+        details: dict[str, Any] = {"name": NODE_NAME, "remappings": [*wiring.remappings.items()]}
+        return self.node("detector_node", wiring.namespace, *parameters, **details)
 
+    def correction(self, wiring: Wiring) -> list[Any]:
+        if wiring.correction is None:
+            return []
+        remappings = [*wiring.remappings.items()]
+        details: dict[str, Any] = {"name": CORRECTION_NAME, "remappings": remappings}
+        return [self.node("correction_node", wiring.namespace, wiring.correction, **details)]
 
-def transforms(namespace: str, parameters: Mapping[str, str]) -> list[Any]:
-    if "tf2_msgs" not in get_packages_with_prefixes():
-        return [LogInfo(msg="tf2_msgs is not installed, so no transforms are published")]
-    parameters = {"view_frame": _view_frame(namespace), **parameters}
-    return [node("transforms_node", namespace, parameters)]
+    def one_camera(self, wiring: Wiring) -> list[Any]:
+        """A detector, with what it takes to see its results and to use its calibration."""
+        frame = {"camera_frame": "/" + wiring.marker_frame} if wiring.marker_frame else {}
+        shown = self.transforms(wiring.namespace, frame) + self.rviz(wiring.namespace, [wiring])
+        return [self.detector(wiring), *self.correction(wiring), *shown]
 
+    def transforms(self, namespace: str, parameters: Mapping[str, str]) -> list[Any]:
+        if "tf2_msgs" not in get_packages_with_prefixes():
+            return [LogInfo(msg="tf2_msgs is not installed, so no transforms are published")]
+        parameters = {"view_frame": _view_frame(namespace), **parameters}
+        return [self.node("transforms_node", namespace, parameters)]
 
-def uses_rviz(options: Arguments) -> bool:
-    installed = "rviz2" in get_packages_with_prefixes()
-    if options["rviz"] == "true" and not installed:
-        raise ValueError("RViz 2 is not installed; install rviz2, or give rviz:=false")
-    has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    return options["rviz"] == "true" or (options["rviz"] == "auto" and installed and has_screen)
+    @property
+    def uses_rviz(self) -> bool:
+        wish, installed = self.options["rviz"].lower(), "rviz2" in get_packages_with_prefixes()
+        if wish not in ("auto", "true", "false"):
+            raise ValueError(f"rviz must be auto, true or false, not {self.options['rviz']!r}")
+        if wish == "true" and not installed:
+            raise ValueError("RViz 2 is not installed; install rviz2, or give rviz:=false")
+        has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+        return wish == "true" or (wish == "auto" and installed and has_screen)
 
-
-def rviz(options: Arguments, namespace: str, cameras: Iterable[Wiring]) -> list[Any]:
-    if not uses_rviz(options):
-        return []
-    template = read_yaml(os.path.join(get_package_share_directory(PACKAGE), "config/detector.rviz"))
-    config = fitted(template, [camera.namespace for camera in cameras], _view_frame(namespace))
-    with tempfile.NamedTemporaryFile("w", prefix="tof_grid_", suffix=".rviz", delete=False) as file:
-        yaml.safe_dump(config, file)
-    atexit.register(os.remove, file.name)
-    return [Node(package="rviz2", executable="rviz2", arguments=["-d", file.name])]
+    def rviz(self, namespace: str, cameras: Sequence[Wiring]) -> list[Any]:
+        if not self.uses_rviz:
+            return []
+        path = os.path.join(get_package_share_directory(PACKAGE), "config/detector.rviz")
+        namespaces = [camera.namespace for camera in cameras]
+        corrected = [camera.namespace for camera in cameras if camera.correction is not None]
+        config = fitted(read_yaml(path), namespaces, _view_frame(namespace), corrected)
+        with tempfile.NamedTemporaryFile(
+            "w", prefix="tof_grid_", suffix=".rviz", delete=False
+        ) as f:
+            yaml.safe_dump(config, f)
+        atexit.register(os.remove, f.name)
+        return [Node(package="rviz2", executable="rviz2", arguments=["-d", f.name])]
 
 
 def _view_frame(namespace: str) -> str:

@@ -9,10 +9,12 @@ from typing import Any
 from ...calibration.report.output_folder import CAMERA, RANGE_CORRECTION, RIG
 from ...calibration.rig.rig_file import load_rig
 from ...common.text_files import read_yaml
-from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire
+from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire, within
 
 _VERSION = 1
-_OPTIONS = tuple(option.name for option in CAMERA_OPTIONS if option.name != "record")
+# A rig is recorded, calibrated and corrected as a whole.
+_OF_THE_WHOLE = ("record", "calibration_out", "auto_calibrate", "correct")
+_OPTIONS = tuple(option.name for option in CAMERA_OPTIONS if option.name not in _OF_THE_WHOLE)
 _CAMERA_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _CALIBRATED = {"camera": CAMERA, "range_correction": RANGE_CORRECTION}
 
@@ -21,18 +23,27 @@ _CALIBRATED = {"camera": CAMERA, "range_correction": RANGE_CORRECTION}
 class RigPlan:
     cameras: dict[str, Wiring]  # all of them, on whatever host
     local: tuple[str, ...]
-    name: str
+    namespace: str
     transforms: dict[str, str]  # the parameters of transforms_node
 
 
-def plan_rig(path: str, local: str = "", record: str = "", calibration: str = "") -> RigPlan:
+def plan_rig(
+    path: str,
+    local: str = "",
+    record: str = "",
+    calibration: str = "",
+    correct: bool = False,
+    base: str = "/",
+    defaults: Mapping[str, Any] | None = None,
+) -> RigPlan:
     """`local` names this host's cameras, with commas between; empty for all."""
     name, options = _read(path)
+    namespace, rig_file = within(base, name), ""
     chosen = tuple(dict.fromkeys(local.replace(",", " ").split())) or tuple(options)
     if unknown := [camera for camera in chosen if camera not in options]:
         raise ValueError(f"{path} has no camera {unknown[0]}; it has {', '.join(options)}")
     # Made-up poses go between frames of our own, to keep them out of a robot's tree.
-    frames = {camera: f"/{name}/{camera}" for camera in options}
+    frames = {camera: f"{namespace}/{camera}" for camera in options}
     transforms = {"side_by_side": ",".join(frames.values())}
     if calibration:
         rig_file = absolute(calibration)
@@ -45,14 +56,32 @@ def plan_rig(path: str, local: str = "", record: str = "", calibration: str = ""
         if bag and camera in chosen and os.path.lexists(bag):
             raise ValueError(f"{bag} exists, and a recording never overwrites; give another folder")
         try:
-            wiring = wire(given | {"record": bag})
+            wiring = wire(given | {"record": bag}, defaults, base)
         except ValueError as error:
             raise ValueError(f"{path}, camera {camera}: {error}") from None
-        shared = {"rig.topic": f"/{name}/shared_views", "markers.frame_id": frames[camera]}
-        cameras[camera] = replace(wiring, parameters=wiring.parameters | shared)
+        shared = {"rig.topic": f"{namespace}/shared_views", "markers.frame_id": frames[camera]}
+        if rig_file:  # drivers of one make all give the same frame, which tf cannot tell apart
+            shared["frame_id"] = frames[camera]
+        wiring = wiring.with_parameters(shared)
+        cameras[camera] = _corrected(wiring, camera, rig_file) if correct else wiring
     if len({wiring.namespace for wiring in cameras.values()}) < len(cameras):
         raise ValueError(f"{path}: each camera needs a namespace of its own")
-    return RigPlan(cameras, chosen, name, transforms)
+    boards = [frame for one in cameras.values() if (frame := one.in_force.get("tf.board_frame"))]
+    if len(set(boards)) < len(boards):
+        raise ValueError(
+            f"{path}: a frame has one parent, so each camera needs its own board_frame"
+        )
+    return RigPlan(cameras, chosen, namespace, transforms)
+
+
+def _corrected(wiring: Wiring, camera: str, rig_file: str) -> Wiring:
+    """With a correction node, which takes the camera's own calibration, or else the rig's."""
+    folder = wiring.in_force.get("calibration")
+    if not folder and not rig_file:
+        raise ValueError(f"correct needs a calibration for the camera {camera}; give calibration:=")
+    folder = folder or os.path.join(os.path.dirname(rig_file), camera)
+    correction = wiring.with_parameters({"calibration": folder}).with_correction().correction
+    return replace(wiring, correction=correction)
 
 
 def _read(path: str) -> tuple[str, dict[str, dict[str, str]]]:
@@ -103,6 +132,6 @@ def _apply_calibration(rig_file: str, options: Mapping[str, dict[str, str]]) -> 
             raise ValueError(f"{rig_file} has no camera {camera}; it has {', '.join(frames)}")
         for option, file_name in _CALIBRATED.items():
             path = os.path.join(os.path.dirname(rig_file), camera, file_name)
-            if os.path.isfile(path):
+            if os.path.isfile(path) and "calibration" not in given:
                 given.setdefault(option, path)
     return frames

@@ -6,8 +6,13 @@ from typing import Any
 _TEMPLATE_NAMESPACE = "/swissranger"
 
 
-def fitted(template: dict[str, Any], namespaces: Sequence[str], fixed_frame: str) -> dict[str, Any]:
-    """The template, with each display of a topic repeated for every namespace."""
+def fitted(
+    template: dict[str, Any],
+    namespaces: Sequence[str],
+    fixed_frame: str,
+    corrected: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The template, with each display of a topic repeated for every namespace that has it."""
     manager = template["Visualization Manager"]
     displays = [display for display in manager["Displays"] if "Topic" not in display]
     displays += [
@@ -15,6 +20,7 @@ def fitted(template: dict[str, Any], namespaces: Sequence[str], fixed_frame: str
         for namespace in namespaces
         for display in manager["Displays"]
         if "Topic" in display
+        and (namespace in corrected or "/calibrated/" not in display["Topic"]["Value"])
     ]
     options = manager["Global Options"] | {"Fixed Frame": fixed_frame.lstrip("/")}
     changes = {"Displays": displays, "Global Options": options}

@@ -7,8 +7,8 @@ between a launch file and a node can take it for a number or a truth value.
 import fnmatch
 import os
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,15 +21,18 @@ from ...frames.bag_description import DescribedBag
 from ...frames.input_options import InputOptions
 from ...frames.sensors import RANGE_AT_ONE_MHZ_M, SensorProfile, sensor_profile
 from ...frames.topics import choose_cameras
+from ..detector.configuration import DETECTOR_PARAMETERS
 from ..shared.board_parameters import BOARD_PARAMETERS
+from ..shared.input_parameters import INPUT_PARAMETERS
+from .arguments import switch
 
-NODE_NAME = "tof_grid_detector"
+NODE_NAME, CORRECTION_NAME = "tof_grid_detector", "tof_grid_correction"
 NO_TOPIC = "none"
 CAMERA_OPTIONS = (
     Option(
         "namespace",
         "",
-        "the driver's namespace, in which the detector runs too; /swissranger if empty",
+        "the driver's namespace, in which our nodes run too; /swissranger if empty",
     ),
     Option(
         "sensor",
@@ -41,6 +44,12 @@ CAMERA_OPTIONS = (
     Option("record", "", "the bag to record boards to"),
     Option("keep", "", "which boards to record: new or all"),
     Option("record_partial", "", "false to record whole boards only"),
+    Option("calibration", "", "a calibration's folder, which stands for both of its files"),
+    Option("calibration_out", "", "the folder that grid/calibrate writes; by the bag if empty"),
+    Option("auto_calibrate", "", "true to calibrate as soon as the recording has enough"),
+    Option(
+        "correct", "", "true to publish corrected depth and points, once there is a calibration"
+    ),
     Option("camera", "", "a calibration file, used in place of camera_info"),
     Option("range_correction", "", "a range_correction.yaml from `tof-grid calibrate`"),
     Option("amplitude", "", "the amplitude image or organised cloud, if not the profile's topic"),
@@ -48,58 +57,137 @@ CAMERA_OPTIONS = (
         "distance", "", f"the distance image, if not the profile's topic; {NO_TOPIC} to go without"
     ),
     Option("camera_info", "", "the CameraInfo topic, if not the profile's"),
+    Option("set_camera_info", "", "the driver's service for grid/commit, if it is not found"),
+    Option("optical_frame", "", "the frame that the outputs name, if not the driver's"),
+    Option("board_frame", "", "publish the board's pose on tf as this frame"),
     Option("params", "", "a file of further parameters, like config/detector.yaml"),
 )
+_FOR_CORRECTION = (
+    *("namespace", "sensor", "calibration"),
+    *("amplitude", "distance", "optical_frame", "params"),
+)
+CORRECTION_OPTIONS = tuple(option for option in CAMERA_OPTIONS if option.name in _FOR_CORRECTION)
 PATH_PARAMETERS = {
     "record": "record.path",
+    "calibration": "calibration",
+    "calibration_out": "calibrate.path",
     "camera": "camera_file",
     "range_correction": "range_correction_file",
 }
 _WORD_PARAMETERS = {"keep": "record.keep", "sensor": "sensor"}
+_SWITCH_PARAMETERS = {"record_partial": "record.partial", "auto_calibrate": "calibrate.auto"}
+_FRAME_PARAMETERS = {"optical_frame": "frame_id", "board_frame": "tf.board_frame"}
+_FILES_OF_A_CALIBRATION = ("camera_file", "range_correction_file")
 _ROLES: tuple[str, ...] = ("amplitude", "distance", "camera_info")
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """`parameters` take precedence over `params_file`; the last two fields come from both."""
+    """`parameters` take precedence over `params_file`, and `in_force` is what the two come to."""
 
     namespace: str
     parameters: dict[str, Any]
     remappings: dict[str, str]
     params_file: str
-    board: dict[str, Any]
-    marker_frame: str
+    in_force: dict[str, Any]
+    correction: dict[str, Any] | None = None  # the parameters of a correction node, if one runs
+
+    @property
+    def board(self) -> dict[str, Any]:
+        return {o.name: self.in_force.get(o.name, o.default) for o in BOARD_PARAMETERS}
+
+    @property
+    def marker_frame(self) -> str:
+        return str(self.in_force.get("markers.frame_id") or self.in_force.get("frame_id", ""))
+
+    def with_parameters(self, more: Mapping[str, Any]) -> "Wiring":
+        return replace(
+            self, parameters={**self.parameters, **more}, in_force={**self.in_force, **more}
+        )
+
+    def with_correction(self, follow_detector: bool = False) -> "Wiring":
+        """With a correction node that reads the camera exactly as the detector does."""
+        names = ["use_sim_time", *(option.name for option in INPUT_PARAMETERS)]
+        values = {name: self.in_force[name] for name in names if name in self.in_force}
+        if frame := values.pop("frame_id", ""):
+            values["frame_id"] = "/" + str(frame).lstrip("/")
+        if folder := self.in_force.get("calibration"):
+            values["calibration"] = absolute(str(folder))
+        return replace(self, correction=values | {"follow_detector": follow_detector})
 
     def name(self, relative: str) -> str:
         return f"{self.namespace.rstrip('/')}/{relative}"
 
 
-def wire(options: Mapping[str, str], defaults: Mapping[str, Any] | None = None) -> Wiring:
+def wire(
+    options: Mapping[str, str], defaults: Mapping[str, Any] | None = None, base: str = "/"
+) -> Wiring:
     """An empty option counts as not given. `defaults` are parameters that all else overrides."""
+    wiring = _wire(options, defaults or {}, base, [NODE_NAME])
+    in_force = wiring.in_force
+    if in_force.get("calibrate.auto") and not in_force.get("record.path"):
+        raise ValueError("auto_calibrate needs a recording to calibrate from; give record:=")
+    if not switch(options.get("correct") or "false", "correct"):
+        return wiring
+    if not in_force.get("calibration") and not in_force.get("record.path"):
+        raise ValueError("correct needs a calibration; give calibration:=, or record:= to make one")
+    return wiring.with_correction(follow_detector=True)
+
+
+def wire_correction(options: Mapping[str, str], base: str = "/") -> Wiring:
+    """A correction node alone. A parameter file that was written for the detector serves too."""
+    wiring = _wire(options, {}, base, [NODE_NAME, CORRECTION_NAME])
+    follows = wiring.in_force.get("follow_detector", False)
+    if not wiring.in_force.get("calibration") and not follows:
+        raise ValueError(
+            "give calibration:= the folder that `tof-grid calibrate` or grid/calibrate wrote"
+        )
+    # A misspelt name is handed on, so that the node points it out.
+    known = {option.name for option in DETECTOR_PARAMETERS}
+    unknown = {name: value for name, value in wiring.in_force.items() if name not in known}
+    return replace(wiring, correction=unknown | (wiring.with_correction(follows).correction or {}))
+
+
+def _wire(
+    options: Mapping[str, str], defaults: Mapping[str, Any], base: str, nodes: Sequence[str]
+) -> Wiring:
     given = {name: text for name, text in options.items() if text}
-    namespace = given.get("namespace", "swissranger").strip("/")
-    namespace = "/" + (namespace and checked_name(namespace, "namespace"))
+    namespace = given.get("namespace", "/swissranger")
+    if bare := namespace.strip("/"):
+        checked_name(bare, "namespace")
+    namespace = within(base, namespace)
     params_file = absolute(given["params"]) if "params" in given else ""
-    in_file = _file_parameters(params_file, namespace) if params_file else {}
-    parameters = {name: value for name, value in (defaults or {}).items() if name not in in_file}
-    parameters |= {key: absolute(given[o]) for o, key in PATH_PARAMETERS.items() if o in given}
-    if "board" in given:
-        parameters["board.cols"], parameters["board.rows"] = parse_board_size(given["board"])
-    if "square" in given:
-        parameters["board.square_m"] = parse_square(given["square"])
-    parameters |= {key: given[o] for o, key in _WORD_PARAMETERS.items() if o in given}
-    if "record_partial" in given:
-        parameters["record.partial"] = _switch(given["record_partial"], "record_partial")
-    in_force = in_file | parameters
-    topics = _stock_topics(sensor_profile(str(in_force.get("sensor", "sr4000"))))
-    topics |= {role: checked_name(given[role], role) for role in _ROLES if role in given}
+    in_file = _file_parameters(params_file, namespace, nodes) if params_file else {}
+    parameters = {name: value for name, value in defaults.items() if name not in in_file}
+    if "calibration" in given:  # as an argument, it overrides the file's
+        parameters |= {name: "" for name in _FILES_OF_A_CALIBRATION if in_file.get(name)}
+    parameters |= _parameters(given)
+    sensor = str((in_file | parameters).get("sensor", "sr4000"))
+    topics = _stock_topics(sensor_profile(sensor))
+    topics |= {n: checked_name(given[n], n) for n in (*_ROLES, "set_camera_info") if n in given}
     if topics["distance"] == NO_TOPIC:
         del topics["distance"]
         parameters["use_distance"] = False
-    board = {option.name: in_force.get(option.name, option.default) for option in BOARD_PARAMETERS}
-    marker_frame = str(in_force.get("markers.frame_id", ""))
-    return Wiring(namespace, parameters, topics, params_file, board, marker_frame)
+    return Wiring(namespace, parameters, topics, params_file, in_file | parameters)
+
+
+def _parameters(given: Mapping[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, text in given.items():
+        if name in PATH_PARAMETERS:
+            values[PATH_PARAMETERS[name]] = absolute(text)
+        elif name in _WORD_PARAMETERS:
+            values[_WORD_PARAMETERS[name]] = text
+        elif name in _SWITCH_PARAMETERS:
+            values[_SWITCH_PARAMETERS[name]] = switch(text, name)
+        elif name in _FRAME_PARAMETERS:
+            values[_FRAME_PARAMETERS[name]] = "/" + text.lstrip("/")
+        elif name == "board":
+            values["board.cols"], values["board.rows"] = parse_board_size(text)
+        elif name == "square":
+            values["board.square_m"] = parse_square(text)
+    return values
 
 
 def wire_bag(path: str, options: Mapping[str, str], form: str = "{}:={}") -> Wiring:
@@ -129,11 +217,11 @@ def wire_bag(path: str, options: Mapping[str, str], form: str = "{}:={}") -> Wir
         except OptionError as error:
             raise ValueError(error.spelt(partial(_spelt, form))) from None
         board = bag.description and bag.description.board
-    defaults = _profile_parameters(camera.profile) | {"reliable": True}
+    defaults = _profile_parameters(camera.profile) | {"reliable": True, "live": False}
     if board:
         defaults |= {f"board.{name}": value for name, value in asdict(board).items()}
     topics = {"distance": NO_TOPIC, **camera.topics, "amplitude": camera.lead}
-    return wire(given | topics | {"namespace": camera.name}, defaults)
+    return wire(given | topics | {"namespace": within("/", camera.name)}, defaults)
 
 
 def absolute(path: str, folder: str = "") -> str:
@@ -149,10 +237,10 @@ def checked_name(name: str, what: str) -> str:
     return name
 
 
-def _switch(text: str, what: str) -> bool:
-    if text.lower() not in ("true", "false"):
-        raise ValueError(f"{what} must be true or false, not {text!r}")
-    return text.lower() == "true"
+def within(base: str, name: str) -> str:
+    """A namespace in full. As everywhere in ROS, only a relative one goes below `base`."""
+    parts = [name] if name.startswith("/") else [base, name]
+    return "/" + "/".join(filter(None, (part.strip("/") for part in parts)))
 
 
 def _stock_topics(profile: SensorProfile) -> dict[str, str]:
@@ -179,16 +267,17 @@ def _spelt(form: str, name: str, value: str) -> str:
     return form.format(name.removesuffix("_topic"), value).rstrip()
 
 
-def _file_parameters(path: str, namespace: str) -> dict[str, Any]:
-    """What a parameter file gives our node. ROS would ignore, in silence, one for another name."""
-    node = f"{namespace.rstrip('/')}/{NODE_NAME}"
-    values = {}
-    for keys, value in _leaves(read_yaml(path)):
-        if "ros__parameters" in keys:
-            split = keys.index("ros__parameters")
-            pattern = "/" + "/".join(keys[:split]).lstrip("/")
-            if fnmatch.fnmatchcase(node, pattern.replace("/**", "*")):
-                values[".".join(keys[split + 1 :])] = value
+def _file_parameters(path: str, namespace: str, nodes: Sequence[str]) -> dict[str, Any]:
+    """What a parameter file gives these nodes. ROS ignores, in silence, one for another name."""
+    leaves, values, node = list(_leaves(read_yaml(path))), {}, ""
+    for name in nodes:
+        node = f"{namespace.rstrip('/')}/{name}"
+        for keys, value in leaves:
+            if "ros__parameters" in keys:
+                split = keys.index("ros__parameters")
+                pattern = "/" + "/".join(keys[:split]).lstrip("/")
+                if fnmatch.fnmatchcase(node, pattern.replace("/**", "*")):
+                    values[".".join(keys[split + 1 :])] = value
     if not values:
         raise ValueError(
             f"{path} has no parameters for {node}; put them under '/**:' and 'ros__parameters:'"

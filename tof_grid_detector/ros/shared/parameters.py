@@ -27,7 +27,7 @@ class Parameters:
         apply: Callable[[Values, set[str]], None] | None = None,
     ) -> None:
         self._options = {option.name: option for option in options}
-        self._logger, self._apply = node.get_logger(), apply
+        self._node, self._logger, self._apply = node, node.get_logger(), apply
         self.values: Values = {}
         for name, option in self._options.items():
             # The types are checked here, since rclpy would refuse 2 for 2.0, with a traceback.
@@ -41,6 +41,15 @@ class Parameters:
             self.values[name] = option.checked(declared.value)
         self._warn_of_unknown(node)
         node.add_on_set_parameters_callback(self._update)
+
+    def assign(self, changes: Values) -> None:
+        """Show changes that the node has made by itself."""
+        apply, self._apply = self._apply, None
+        try:
+            parameters = [Parameter(name, value=value) for name, value in changes.items()]
+            self._node.set_parameters_atomically(parameters)
+        finally:
+            self._apply = apply
 
     def _warn_of_unknown(self, node: Node) -> None:
         # rclpy drops a misspelt parameter in silence, and has no public list of those given.

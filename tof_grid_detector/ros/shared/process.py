@@ -14,6 +14,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from .lifeline import end_with_launch
+
 POLL_S = 0.1  # how soon a waiting node notices a signal or a deadline
 _BAD_START = 2  # the exit status that argparse gives for bad arguments
 
@@ -68,6 +70,7 @@ def run_node(make_node: Callable[[], ProgramNode]) -> int:
     """Run a node until it is done or is signalled, and give the exit status."""
     # Nothing can be lost yet, and an exception would not get out of the compiler.
     _on_signal(lambda *_: os._exit(0))
+    end_with_launch()
     try:
         # rclpy's handlers would shut ROS down under the node, before it has closed its bag.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

@@ -6,6 +6,10 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+TF_MESSAGE = "tf2_msgs/msg/TFMessage"
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @functools.cache

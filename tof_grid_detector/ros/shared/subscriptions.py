@@ -17,10 +17,10 @@ from rclpy.qos import (
 from ...common.message_types import CLOUD, COMPRESSED, IMAGE, TYPES_BY_ROLE, SourceMessage
 from ...frames.pairing import MessageSet, Pairer
 from ...frames.sensors import SensorProfile
-from ..shared.backlog import IMAGE_DEPTH
-from ..shared.parameters import Values
-from ..shared.process import POLL_S, ProgramNode
-from ..shared.ros_names import message_class
+from .backlog import IMAGE_DEPTH
+from .parameters import Values
+from .process import POLL_S, ProgramNode
+from .ros_names import message_class
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -33,6 +33,7 @@ _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
 _LOSSES_TO_GO_RELIABLE = 5  # so that a stray loss does not change the QoS
 _SILENT_S = 3.0  # a gap that even a camera at 1 Hz does not leave
 _SUGGESTIONS = 4  # topics, to keep the message to a line or two
+_OUR_OUTPUTS = ("/grid/overlay", "/calibrated/depth", "/calibrated/points")
 
 
 @dataclass
@@ -55,12 +56,15 @@ class Inputs:
         profile: SensorProfile,
         values: Values,
         on_frame: Callable[[MessageSet], None],
+        use_camera_info: bool = True,
     ) -> None:
         self.pairer = Pairer(profile.pair_tolerance_s)
         self._node, self._profile, self._on_frame = node, profile, on_frame
         self._reliable, self._started_s = values["reliable"], time.monotonic()
         self._inputs: dict[str, _Input] = {}
-        for role in ("camera_info", *["distance"] * values["use_distance"], "amplitude"):
+        self._live = values["live"]
+        partners = ["camera_info"] * use_camera_info + ["distance"] * values["use_distance"]
+        for role in (*partners, "amplitude"):
             topic = node.resolve_topic_name(role)
             self._inputs[role] = _Input(role, topic, _likely_type(role, topic))
         self.follow_publishers()
@@ -74,10 +78,6 @@ class Inputs:
     def lost(self) -> int:
         """Frames that the middleware knows it did not deliver."""
         return self._inputs["amplitude"].lost
-
-    @property
-    def silent(self) -> bool:
-        return self._is_silent(self._inputs["amplitude"])
 
     def use_profile(self, profile: SensorProfile) -> None:
         if profile.pair_tolerance_s != self._profile.pair_tolerance_s:
@@ -105,19 +105,20 @@ class Inputs:
                 source.type_name, source.qos = type_name, qos
                 self._subscribe(source)
 
-    def problems(self) -> list[str]:
-        """What is wrong with the input, in sentences. CameraInfo is optional, so it may be mute."""
+    def problems(self) -> tuple[list[str], list[str]]:
+        """Errors, which leave no frames, and warnings. CameraInfo is optional, and may be mute."""
         amplitude, distance = self._inputs["amplitude"], self._inputs.get("distance")
-        if self.silent:
-            return [self._why_silent(amplitude)]
+        if self._is_silent(amplitude):
+            why = self._why_silent(amplitude) if self._live else self._clash(amplitude)
+            return [why] if why else [], []
         problems = self.pairer.problems()
-        wanted = amplitude.type_name != CLOUD
+        wanted = amplitude.type_name != CLOUD and (self._live or self.pairer.unpaired)
         if distance and wanted and distance.heard_s is None and self._is_silent(distance):
             problems.append(f"going on without distance: {self._why_silent(distance)}")
-        info = self._inputs["camera_info"]
-        if info.heard_s is None and self._is_silent(info) and (clash := self._clash(info)):
+        info = self._inputs.get("camera_info")
+        if info and info.heard_s is None and self._is_silent(info) and (clash := self._clash(info)):
             problems.append(f"going on without a calibration: {clash}")
-        return problems
+        return [], problems
 
     def _suitable_qos(self, source: _Input, offers: list[QoSProfile]) -> QoSProfile:
         """Sensor-data QoS, unless the publishers offer more and there is a need for it."""
@@ -152,7 +153,7 @@ class Inputs:
     def _receive(self, source: _Input, message: Any) -> None:
         source.heard_s = now_s = time.monotonic()
         role = "cloud" if source.type_name == CLOUD else source.role
-        self.pairer.absent = {"distance"} - self._inputs.keys()
+        self.pairer.absent = {"distance", "camera_info"} - self._inputs.keys()
         received = SourceMessage(source.topic, source.type_name, message, now_s)
         self._deliver(self.pairer.add(role, received, now_s))
 
@@ -206,7 +207,7 @@ class Inputs:
             topic
             for topic, types in self._node.get_topic_names_and_types()
             if set(types) & set(_TYPES[source.role])
-            and not topic.endswith("/grid/overlay")
+            and not topic.endswith(_OUR_OUTPUTS)
             and self._node.count_publishers(topic)
             and (source.role == "amplitude" or topic != self._inputs["amplitude"].topic)
         ]

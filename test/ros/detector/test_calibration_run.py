@@ -1,0 +1,19 @@
+"""Where grid/calibrate writes, which needs no ROS."""
+
+from tof_grid_detector.ros.detector.calibration_run import Folders
+
+
+def test_only_our_own_calibration_is_ever_replaced(tmp_path):
+    folders, wanted = Folders(), tmp_path / "cal"
+    assert folders.choose(wanted) == wanted
+    wanted.mkdir()
+    (wanted / "notes.txt").touch()
+    assert folders.choose(wanted) == wanted
+
+    (wanted / "calibration.json").write_text("ours")
+    folders.claim(wanted)
+    assert folders.choose(wanted) == wanted
+    assert Folders().choose(wanted) == tmp_path / "cal_2"
+
+    (wanted / "calibration.json").write_text("made since, from the command line")
+    assert folders.choose(wanted) == tmp_path / "cal_2" and not folders.is_ours(wanted)

@@ -1,0 +1,138 @@
+"""From a recording to corrected depth and a calibrated driver, without a restart."""
+
+import json
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("tof_grid_detector.msg")
+
+from live_ros import BOARD, stamp_ns
+from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.srv import SetCameraInfo
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+from wall_frames import OFFSET_M, SR4000, WALL_M, wall_messages, write_calibration
+
+from tof_grid_detector.frames.messages.raw_image import decode_raw_image
+from tof_grid_detector.ros.shared.driver_messages import driver_messages
+from tof_grid_detector.simulation import RangeError, Sensor, Tour, capture
+
+pytestmark = pytest.mark.ros
+
+
+def tour_messages():
+    tour, sensor = Tour(BOARD, SR4000), Sensor(SR4000, range_error=RangeError(offset_m=OFFSET_M))
+    for stop in range(len(tour.poses)):
+        messages = driver_messages(capture(tour.scene(stop), sensor, stop), calibrated=False)
+        yield {
+            "distance": messages["distance/image_raw16"],
+            "amplitude": messages["intensity/image_raw16"],
+        }
+
+
+def calibrating_children(pid):
+    found = []
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):  # it has just ended
+            parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
+            if int(parent) == pid and b"calibrate\0" in (process / "cmdline").read_bytes():
+                found.append(int(process.name))
+    return found
+
+
+def test_a_recording_is_calibrated_and_put_to_use(probe, tmp_path):
+    earlier = write_calibration(tmp_path / "cal", offset_m=None) / "camera.yaml"
+    text, folder = earlier.read_text(), tmp_path / "cal_2"
+    probe.start("correction_node", {"follow_detector": True})
+    parameters = {"record.path": tmp_path / "boards", "calibrate.path": tmp_path / "cal"}
+    node = probe.detector(parameters | {"calibrate.auto": True, "reliable": True})
+    depths = probe.listen("calibrated/depth", Image)
+    assert "no board has been recorded" in probe.call("grid/calibrate").message
+    assert "there is no calibration" in probe.call("grid/commit").message
+
+    def show(messages):
+        result = probe.detect(messages)
+        probe.call("grid/capture")
+        return result
+
+    first, *views, last = tour_messages()
+    assert not show(first).has_pose
+    client = probe.node.create_client(Trigger, "grid/calibrate")
+    probe.wait(client.service_is_ready)
+    pending = client.call_async(Trigger.Request())
+    child = probe.wait(lambda: calibrating_children(node.process.pid))[0]
+    os.kill(child, signal.SIGSTOP)  # however long it takes, the node goes on
+    try:
+        assert show(views[0]).found and probe.call("grid/undo").success and not pending.done()
+    finally:
+        os.kill(child, signal.SIGCONT)
+    probe.wait(pending.done, patience_s=300)
+    assert "starts again" in node.log
+    refusal = pending.result()
+    assert not refusal.success and "too few views" in refusal.message and not depths
+    for messages in views:
+        show(messages)
+
+    markers = probe.listen("grid/markers", MarkerArray)
+
+    def shown():
+        texts = (m.text for array in markers for m in array.markers if m.ns == "calibration")
+        return any(text.startswith("Calibrated from") for text in texts)
+
+    probe.wait(shown, lambda: probe.send(views[-1]), patience_s=300)
+    assert node.log.count("Calibrated from") == 1 and earlier.read_text() == text
+    assert show(last).has_pose
+
+    def views_found():
+        return json.loads((folder / "calibration.json").read_text())["cameras"][0]["boards_found"]
+
+    before, again = views_found(), client.call_async(Trigger.Request())
+    probe.wait(again.done, patience_s=300)
+    assert again.result().success and str(folder) in again.result().message
+    assert views_found() > before
+
+    wall, sent = wall_messages(), []
+    probe.wait(
+        lambda: depths and stamp_ns(depths[-1]) in sent, lambda: sent.append(probe.send(wall))
+    )
+    assert np.nanmax(np.abs(decode_raw_image(depths[-1]) - WALL_M)) < OFFSET_M / 3
+    assert node.finish(signal.SIGINT) == 0 and f"the calibration is in {folder}" in node.log
+
+
+def test_commit_finds_this_cameras_service_and_reports_its_answer(probe, tmp_path):
+    node = probe.detector({"calibration": write_calibration(tmp_path)}, {"camera_info": "ir/info"})
+    assert all(str(tmp_path / name) in node.log for name in ("camera.yaml", "range_correction"))
+    received = {}
+
+    def serve(name, success, message=""):
+        def respond(request, response):
+            received[name] = request.camera_info
+            response.success, response.status_message = success, message
+            return response
+
+        probe.node.create_service(SetCameraInfo, name, respond)
+
+    def commit_until(words):
+        """The detector learns of a new service a moment after it is made."""
+        return probe.wait(lambda: words in (reply := probe.call("grid/commit")).message and reply)
+
+    serve("colour/set_camera_info", True)
+    reply = commit_until("one of /colour/set_camera_info")
+    assert not reply.success and "has no set_camera_info service" in reply.message
+    assert not received
+
+    probe.publisher("ir/info", CameraInfo)  # now the only service of a driver with one camera
+    assert commit_until("took").success
+    info = received["colour/set_camera_info"]
+    assert (info.width, info.height, list(info.d)) == (176, 144, SR4000.D.tolist())
+    np.testing.assert_array_equal(np.reshape(info.p, (3, 4)), SR4000.K @ np.eye(3, 4))
+
+    serve("ir/set_camera_info", False, "Error storing camera calibration.")
+    reply = commit_until("/ir/set_camera_info refused")
+    assert not reply.success and reply.message.endswith("Error storing camera calibration.")

@@ -1,0 +1,169 @@
+"""grid/calibrate: calibrate from the boards recorded so far, and say how it went."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ...drawing.overlay import Notice
+from ..shared.calibration_folder import full_path
+from ..shared.parameters import Values
+from ..shared.process import POLL_S, ProgramNode, cause
+from ..shared.slow_service import SlowService
+from .calibration_run import CalibrationRun, Folders, Outcome, beside, command_line
+from .recording_control import RecordingControl
+
+_RETRY_BOARDS = 5  # after a calibration that failed by itself; one more view seldom mends it
+_MOST_WARNINGS = 3  # more would crowd the picture out
+
+
+class _Recorded(NamedTuple):
+    """How far a recording has come."""
+
+    bag: Path | None = None
+    boards: int = 0
+    removals: int = 0
+
+
+class Calibrating:
+    """Runs on the executor's thread. `adopt` puts a new calibration to use, or raises."""
+
+    def __init__(
+        self,
+        node: ProgramNode,
+        recording: RecordingControl,
+        values: Callable[[], Values],
+        adopt: Callable[[Path], None],
+    ) -> None:
+        self.notices: tuple[Notice, ...] = ()
+        self._node, self._logger, self._recording = node, node.get_logger(), recording
+        self._values, self._adopt = values, adopt
+        self._folders = Folders()
+        self._run: CalibrationRun | None = None
+        self._begun = self._last_automatic = _Recorded()  # as it was when those runs began
+        self._written: tuple[_Recorded, Path] | None = None
+        self._outdated = False
+        self._service = SlowService(node, "grid/calibrate", self._request)
+        node.every(POLL_S, self._poll)
+
+    @property
+    def running(self) -> bool:
+        return self._run is not None
+
+    def close(self) -> None:
+        if self._run:
+            self._run.stop()
+            outcome = self._run.outcome()
+            self._conclude(outcome if outcome.ok else Outcome(False, "Not calibrated: stopped."))
+        self._service.flush()
+
+    def next_step(self) -> str:
+        """What to do with the last recording, once the node has ended; empty if there is none."""
+        recording, bag = self._recording, self._recording.bag
+        if bag is None or not recording.boards:
+            return ""
+        if self._written and self._written[0] == self._state():
+            return f"the calibration is in {self._written[1]}; give that folder as calibration:="
+        in_rig = self._values()["rig.topic"]  # whose bags share a folder
+        folder = beside(bag.parent) if in_rig else self._wanted(bag)
+        with suppress(OSError):  # the command says what is wrong with the place
+            folder = Folders().choose(folder)
+        command = command_line(bag, folder, recording.configuration.pipeline.settings)
+        if in_rig:
+            return f"to calibrate the rig, add the other cameras' bags to: {command}"
+        if self._written and self._written[0].bag == bag:
+            return (
+                f"{self._written[1]} lacks the latest boards; to calibrate from all, run: {command}"
+            )
+        return f"to calibrate, run: {command}"
+
+    def _state(self) -> _Recorded:
+        return _Recorded(self._recording.bag, self._recording.boards, self._recording.removals)
+
+    def _wanted(self, bag: Path) -> Path:
+        path = full_path(self._values()["calibrate.path"])
+        return Path(path) if path else beside(bag)
+
+    def _request(self) -> None:
+        """A request that comes during a run shares its answer, unless it is for other boards."""
+        if self._run:
+            self._outdated |= self._state() != self._begun
+        else:
+            self._start()
+
+    def _start(self) -> None:
+        bag, boards, _ = self._begun = self._state()
+        self._outdated = False
+        if bag is None or not boards:
+            cure = "show the board" if self._recording.active else "start a recording with record:="
+            self._conclude(Outcome(False, f"Not calibrated: no board has been recorded; {cure}."))
+            return
+        wanted, settings = self._wanted(bag), self._recording.configuration.pipeline.settings
+        try:
+            self._run = CalibrationRun(bag, wanted, settings, self._folders)
+        except (OSError, ValueError) as error:
+            why = cause(error).replace("--out", "calibrate.path")
+            self._conclude(Outcome(False, f"Not calibrated: {why}."))
+            return
+        if self._run.folder != wanted:
+            self._logger.warning(f"{wanted} holds a calibration, which is left as it is")
+        self._logger.info(f"calibrating from {bag}, to {self._run.folder}")
+        self.notices = (Notice("Calibrating; you can go on showing the board.", "busy"),)
+
+    def _poll(self) -> None:
+        if self._run is None:
+            if self._is_due():
+                self._last_automatic = self._state()
+                self._start()
+        elif self._run.finished:
+            outcome, now = self._run.outcome(), self._state()
+            cut = now.bag == self._begun.bag and now.removals > self._begun.removals
+            if cut or self._outdated:
+                self._logger.info("the boards have changed meanwhile, so calibrating starts again")
+                self._run = None
+                self._start()
+            else:
+                self._conclude(self._adopted(outcome, self._run.folder) if outcome.ok else outcome)
+
+    def _is_due(self) -> bool:
+        """A recording calibrates itself when it has enough, until that has succeeded once."""
+        now, last = self._state(), self._last_automatic
+        if self._node.done or not self._values()["calibrate.auto"]:
+            return False
+        if self._written and self._written[0].bag == now.bag and last.bag == now.bag:
+            return False
+        if last.bag == now.bag and now.boards < last.boards + _RETRY_BOARDS:
+            return False
+        progress = self._recording.progress
+        return bool(progress and progress.complete)
+
+    def _adopted(self, outcome: Outcome, folder: Path) -> Outcome:
+        try:
+            self._adopt(folder)
+        except (OSError, ValueError) as error:
+            return Outcome(False, f"{folder} was written, but cannot be used: {cause(error)}")
+        return outcome
+
+    def _conclude(self, outcome: Outcome) -> None:
+        if self._run and outcome.ok:
+            self._written = (self._begun, self._run.folder)
+        self._run = None
+        for line in outcome.details:
+            self._logger.info(line)
+        if outcome.ok:
+            self._logger.info(outcome.headline)
+        else:
+            self._logger.error(outcome.headline)
+        for warning in outcome.warnings:
+            self._logger.warning(warning)
+        self.notices = notices_of(outcome)
+        self._service.answer(outcome.ok, str(outcome))
+
+
+def notices_of(outcome: Outcome) -> tuple[Notice, ...]:
+    warnings = [f"Warning: {text}." for text in outcome.warnings]
+    if len(warnings) > _MOST_WARNINGS:
+        shown = _MOST_WARNINGS - 1
+        warnings[shown:] = [f"{len(warnings) - shown} more warnings are in the log."]
+    first = Notice(outcome.headline, "good" if outcome.ok else "bad")
+    return (first, *(Notice(text, "bad") for text in warnings))

@@ -1,0 +1,149 @@
+"""`tof-grid calibrate` in a process of its own, which holds up neither frames nor the GIL."""
+
+import itertools
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...calibration.report.output_folder import SUMMARY, check_folder
+from ...common.option_error import as_flag
+from ...detection import Settings
+
+_NICENESS = 5  # on a shared core, detection gets three parts in four
+_STOP_S = 3.0  # for the child to take back its files; `ros2 launch` allows a node 5 s
+_SAID_OTHERWISE = ("Warning: ", "Written to ")  # lines that an Outcome has in its own words
+_WINDOW = ("min_distance_m", "max_distance_m")  # the settings that say which board is meant
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`headline` is the result in a sentence, or why there is none; `details` are for the log."""
+
+    ok: bool
+    headline: str
+    warnings: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *(f"Warning: {text}." for text in self.warnings)])
+
+
+class Folders:
+    """Chooses where a calibration goes: never over one that was written by anyone else."""
+
+    def __init__(self) -> None:
+        self._summaries: dict[Path, bytes] = {}
+
+    def choose(self, wanted: Path) -> Path:
+        """`wanted`, or else the first of wanted_2, wanted_3... that is free or ours."""
+        folder, numbers = wanted, itertools.count(2)
+        while True:
+            try:
+                check_folder(folder, [], overwrite=self.is_ours(folder))
+                return folder
+            except FileExistsError:
+                folder = Path(f"{wanted}_{next(numbers)}")
+
+    def claim(self, folder: Path) -> None:
+        self._summaries[folder] = (folder / SUMMARY).read_bytes()
+
+    def is_ours(self, folder: Path) -> bool:
+        """Whether it holds what we wrote, and nobody has calibrated into it since."""
+        with suppress(OSError):
+            return (folder / SUMMARY).read_bytes() == self._summaries.get(folder)
+        return False
+
+
+def beside(bag: Path) -> Path:
+    return Path(f"{bag}_calibration")
+
+
+def command_line(bag: Path, folder: Path, settings: Settings) -> str:
+    """What a user types for the same result."""
+    return shlex.join(["tof-grid", *_arguments(bag, folder, settings)])
+
+
+def _arguments(bag: Path, folder: Path, settings: Settings) -> list[str]:
+    """The paths are absolute, so neither can be taken for a flag."""
+    window = [f"{as_flag(name)}={value}" for name in _WINDOW if (value := getattr(settings, name))]
+    return ["calibrate", str(bag), "--out", str(folder), *window]
+
+
+class CalibrationRun:
+    def __init__(self, bag: Path, wanted: Path, settings: Settings, folders: Folders) -> None:
+        self.bag, self.folder, self._folders = bag, folders.choose(wanted), folders
+        command = [sys.executable, "-m", "tof_grid_detector.cli"]
+        command += [*_arguments(bag, self.folder, settings), "--quiet", "--jobs=1"]
+        command += ["--overwrite"] * folders.is_ours(self.folder)
+        # Files, as a pipe that nobody reads would fill and stop the child.
+        self._out, self._err = (tempfile.TemporaryFile() for _ in range(2))  # noqa: SIM115
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=self._out,
+            stderr=self._err,
+            cwd=os.sep,  # from a source folder, -m would take the package that lies there
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"},
+        )
+        with suppress(OSError):
+            own = os.getpriority(os.PRIO_PROCESS, 0)
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, own + _NICENESS)
+
+    @property
+    def finished(self) -> bool:
+        return self._process.poll() is not None
+
+    def stop(self) -> None:
+        self._process.terminate()
+        try:
+            self._process.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def outcome(self) -> Outcome:
+        """Call once, when it has finished."""
+        printed, complaints = _text(self._out), _text(self._err)
+        if status := self._process.returncode:
+            before, found, why = complaints.partition("tof-grid: error: ")
+            if not found:
+                why = f"tof-grid ended with status {status}; see the log"
+            return Outcome(False, f"Not calibrated: {' '.join(why.split())}", (), _lines(before))
+        try:
+            self._folders.claim(self.folder)
+            summary = json.loads((self.folder / SUMMARY).read_bytes())
+        except (OSError, ValueError) as error:
+            return Outcome(False, f"Not calibrated: cannot read the result back: {error}")
+        details = [line for line in _lines(printed) if not line.startswith(_SAID_OTHERWISE)]
+        headline = f"{_figures(summary['cameras'][0])}. Written to {self.folder}."
+        return Outcome(True, headline, tuple(summary["warnings"]), (*_lines(complaints), *details))
+
+
+def _figures(camera: Mapping[str, Any]) -> str:
+    fx, fit = camera["parameters"]["fx"], camera["range"]
+    text = (
+        f"Calibrated from {camera['views_used']} views: fx {fx['value']:.1f} +/- "
+        f"{fx['sigma']:.1f} px, residual {camera['residual_px']:.2f} px"
+    )
+    if fit:
+        before_mm, after_mm = (1000 * fit[f"rms_{when}_m"] for when in ("before", "after"))
+        text += f"; range error {before_mm:.1f} mm rms, corrected {after_mm:.1f} mm"
+    return text
+
+
+def _text(file: Any) -> str:
+    with file:
+        file.seek(0)
+        return str(file.read().decode("utf-8", "replace"))
+
+
+def _lines(text: str) -> tuple[str, ...]:
+    return tuple(filter(str.strip, text.splitlines()))

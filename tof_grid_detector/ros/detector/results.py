@@ -1,0 +1,59 @@
+"""What the detector publishes for programs: each frame's detection, and the board's pose."""
+
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, Vector3
+from rclpy.node import Node
+
+from ...common.message_types import DETECTION, PARTIAL
+from ...detection import Board, Detection
+from ...frames.frame import Frame
+from ...frames.messages.building import MessageBuilder
+from ...recording.detection_message import detection_message, partial_message
+from ..shared.backlog import RESULT_DEPTH
+from ..shared.ros_names import TF_MESSAGE, message_class, tf_frame
+
+
+class Results:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._detections, self._parts, self._poses = (
+            node.create_publisher(kind, topic, RESULT_DEPTH)
+            for kind, topic in (
+                (message_class(DETECTION), "grid/detection"),
+                (message_class(PARTIAL), "grid/partial"),
+                (PoseStamped, "grid/pose"),
+            )
+        )
+        self._tf: Any = None
+        self.board_frame = ""  # call prepare_tf before setting it
+
+    def prepare_tf(self) -> None:
+        """Raises where tf2_msgs is missing, which matters only to those who ask for tf."""
+        if self._tf is None:
+            self._tf = self._node.create_publisher(message_class(TF_MESSAGE), "/tf", RESULT_DEPTH)
+
+    def publish(self, frame: Frame, detection: Detection, board: Board) -> str:
+        """Returns what is wrong, if anything."""
+        if detection.partial:
+            self._parts.publish(partial_message(detection.partial, board, frame, message_class))
+        message = detection_message(detection, board, frame, message_class)
+        self._detections.publish(message)
+        if not message.has_pose:
+            if detection.found and self.board_frame:
+                return "the board is not on tf, as it has no pose; give the camera's calibration"
+            return ""
+        header = MessageBuilder(message_class, frame.stamp_ns, tf_frame(frame.frame_id)).header()
+        if self._poses.get_subscription_count():
+            self._poses.publish(PoseStamped(header=header, pose=message.pose))
+        if child := self.board_frame:
+            if tf_frame(child) == header.frame_id:
+                return f"the board is not on tf, as {child} is the camera's frame; name another"
+            self._broadcast(header, tf_frame(child), message.pose)
+        return ""
+
+    def _broadcast(self, header: Any, child: str, pose: Any) -> None:
+        at = pose.position
+        moved = Transform(translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=pose.orientation)
+        stamped = TransformStamped(header=header, child_frame_id=child, transform=moved)
+        self._tf.publish(message_class(TF_MESSAGE)(transforms=[stamped]))

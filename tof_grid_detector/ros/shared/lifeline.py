@@ -1,0 +1,40 @@
+"""End a node with its launch, which leaves its nodes running if it is terminated or killed."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+LAUNCH_PID = "TOF_GRID_LAUNCH_PID"  # the launch files set this for each node
+_WATCH_S = 0.5  # soon enough for a supervisor that starts the launch again
+
+
+def end_with_launch() -> None:
+    """Send this process SIGTERM once the launch that started it has gone, if one did."""
+    stated = os.environ.pop(LAUNCH_PID, "")
+    if stated.isdecimal():
+        is_there = _presence(int(stated))
+        threading.Thread(target=_watch, args=[is_there], daemon=True).start()
+
+
+def _presence(pid: int) -> Callable[[], bool]:
+    if os.getppid() == pid:
+        return lambda: os.getppid() == pid  # this also sees through a zombie
+    return lambda: _exists(pid)  # a launch prefix, such as gdb, stands between
+
+
+def _exists(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        pass  # another user's
+    return True
+
+
+def _watch(is_there: Callable[[], bool]) -> None:
+    while is_there():
+        time.sleep(_WATCH_S)
+    os.kill(os.getpid(), signal.SIGTERM)
