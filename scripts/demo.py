@@ -1,4 +1,8 @@
-"""Run the detector node over DDS on a simulated SR4000, or on a bag, and calibrate the camera."""
+"""Run the detector node over DDS on a simulated SR4000, or on a bag, and calibrate the camera.
+
+The simulated camera has a range error, and its board is slightly bowed. In the end it looks at a
+wall through the correction node.
+"""
 
 import argparse
 import itertools
@@ -69,8 +73,8 @@ def plan(args: argparse.Namespace) -> tuple[Wiring, str, dict[str, Any]]:
     """The detector's wiring, and the node that feeds it, with that node's parameters."""
     options = {name: getattr(args, name) or "" for name in BOARD_OPTIONS | BAG_OPTIONS}
     if args.bag is None:
-        wiring = wire(options, {"reliable": True})
-        return wiring, "simulator_node", wiring.board | {"frames": SIMULATED_FRAMES}
+        wiring = wire(options, {"reliable": True, "live": False})
+        return wiring, "simulator_node", wiring.board | {"frames": SIMULATED_FRAMES, "flawed": True}
     return wire_bag(args.bag, options, "--{} {}"), "player_node", {"bag": absolute(args.bag)}
 
 
@@ -103,6 +107,7 @@ def demonstrate(args: argparse.Namespace) -> int:
     if find_spec("rclpy") is None:
         raise ValueError("the demo needs ROS 2: source an install, as its wheels are x86_64 only")
     from demo_nodes import run_nodes
+    from demo_wall import print_wall_errors
 
     wiring, source, source_parameters = plan(args)
     folder = make_folder(args.out)
@@ -125,6 +130,8 @@ def demonstrate(args: argparse.Namespace) -> int:
         return 0  # a recording need not hold enough views; calibrate has said what is lacking
     if calibrated:
         print_beside_truth(folder / "calibration" / "calibration.json")
+        with isolated_domain():
+            print_wall_errors(folder / "calibration")
     return 0 if calibrated else 1
 
 

@@ -40,7 +40,7 @@ class Observations:
         self._times_s.append(message.elapsed_s)
         if message.found:
             self.found += 1
-            self._stamps_with_board.add(_stamp(message))
+            self._stamps_with_board.add(stamp_of(message))
         else:
             self._misses[message.reason] += 1
 
@@ -49,8 +49,8 @@ class Observations:
         boards = self._stamps_with_board
         if (
             self._overlay is None
-            or _stamp(message) in boards
-            or _stamp(self._overlay) not in boards
+            or stamp_of(message) in boards
+            or stamp_of(self._overlay) not in boards
         ):
             self._overlay = message
 
@@ -73,7 +73,7 @@ class Observations:
         return True
 
 
-def _stamp(message: Any) -> tuple[int, int]:
+def stamp_of(message: Any) -> tuple[int, int]:
     return message.header.stamp.sec, message.header.stamp.nanosec
 
 
@@ -82,17 +82,17 @@ def run_nodes(wiring: Wiring, source: str, source_parameters: Mapping[str, Any])
     seen, detections = Observations(), wiring.name("grid/detection")
     feeding = {**source_parameters, "lockstep_topic": detections}
     with (
-        _process(
+        node_process(
             "detector_node", wiring.namespace, wiring.parameters, wiring.remappings
         ) as detector,
-        _listener() as listener,
+        listening() as listener,
     ):
         listener.create_subscription(message_class(DETECTION), detections, seen.add_detection, 1000)
         listener.create_subscription(Image, wiring.name("grid/overlay"), seen.add_overlay, 10)
         # The source starts only once we can hear the detector, so that we count every frame.
         while detector.poll() is None and not listener.count_publishers(detections):
             rclpy.spin_once(listener, timeout_sec=0.1)
-        with _process(source, wiring.namespace, feeding, {}) as feeder:
+        with node_process(source, wiring.namespace, feeding, {}) as feeder:
             while detector.poll() is None and feeder.poll() is None:
                 rclpy.spin_once(listener, timeout_sec=0.1)
             end_s = time.monotonic() + LAST_MESSAGES_S
@@ -105,7 +105,7 @@ def run_nodes(wiring: Wiring, source: str, source_parameters: Mapping[str, Any])
 
 
 @contextmanager
-def _listener() -> Iterator[Any]:
+def listening() -> Iterator[Any]:
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         yield rclpy.create_node("tof_grid_demo")
@@ -114,7 +114,7 @@ def _listener() -> Iterator[Any]:
 
 
 @contextmanager
-def _process(
+def node_process(
     name: str, namespace: str, parameters: Mapping[str, Any], remappings: Mapping[str, str]
 ) -> Iterator[subprocess.Popen[bytes]]:
     """A node that ends with the block, or with this process however that ends."""
