@@ -31,6 +31,7 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
     "explain": overlay.explain,
     "startup": processes.startup,
     "node": processes.node,
+    "correction": processes.correction,
 }
 
 

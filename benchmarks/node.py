@@ -81,20 +81,29 @@ def print_table(rows: Iterator[Row]) -> list[Row]:
     return printed
 
 
+def finds_ros() -> bool:
+    """Also puts the helpers of scripts/ within reach."""
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
+    try:
+        import node_rig  # noqa: F401
+    except ImportError as error:
+        print(f"the node's benchmark needs ROS ({error}); use scripts/run", file=sys.stderr)
+        return False
+    return True
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--json", type=Path, help="also write the tables to this file")
     parser.add_argument("--only", choices=("rates", "memory"), help="make just this table")
     args = parser.parse_args()
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
-    try:
-        import rclpy
-        from node_rig import rendered_frames
-        from ros_isolation import isolated_domain
-    except ImportError as error:
-        print(f"the node's benchmark needs ROS ({error}); use scripts/run", file=sys.stderr)
+    if not finds_ros():
         return NO_ROS
+    import rclpy
+    from node_rig import rendered_frames
+    from ros_isolation import isolated_domain
+
     frames = rendered_frames(stops=3 if args.quick else 15)
     runs = {
         "rates": rates(frames, 2 if args.quick else 15),

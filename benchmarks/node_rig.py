@@ -46,6 +46,21 @@ def rendered_frames(stops: int) -> Frames:
     return frames
 
 
+def cpu_seconds(pid: int) -> float:
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def stamped(data: bytes, stamp_ns: int) -> bytes:
+    """A serialised message with another stamp."""
+    return data[:4] + _STAMP.pack(*divmod(stamp_ns, 10**9)) + data[4 + _STAMP.size :]
+
+
+def stamp_s(data: bytes) -> float:
+    seconds, nanoseconds = _STAMP.unpack_from(data, 4)
+    return float(seconds + nanoseconds / 1e9)
+
+
 @dataclass(frozen=True)
 class Run:
     """Latency runs from just before a frame is published until its detection is received."""
@@ -137,9 +152,7 @@ class Rig:
         return Path(self._folder.name, "log")
 
     def _cpu_s(self) -> float:
-        stats = [Path(f"/proc/{one.pid}/stat").read_text() for one in self._processes]
-        ticks = sum(int(t) for stat in stats for t in stat.rpartition(")")[2].split()[11:13])
-        return ticks / os.sysconf("SC_CLK_TCK")
+        return sum(cpu_seconds(one.pid) for one in self._processes)
 
     def _start(self, name: str, keep: str) -> "subprocess.Popen[bytes]":
         parameters = {"record.path": f"{self._folder.name}/{name}", "record.keep": keep}
@@ -154,8 +167,7 @@ class Rig:
 
     def _connect(self, name: str, watched: bool) -> dict[str, Any]:
         def answer(data: bytes) -> None:
-            seconds, nanoseconds = _STAMP.unpack_from(data, 4)
-            if (sent_s := seconds + nanoseconds / 1e9) >= self._counting_from_s:
+            if (sent_s := stamp_s(data)) >= self._counting_from_s:
                 self._latencies_s.append(time.monotonic() - sent_s)
             self._heard.add(name)
             self._answered.release()
@@ -170,10 +182,10 @@ class Rig:
         }
 
     def _publish(self) -> None:
-        stamp = _STAMP.pack(*divmod(time.monotonic_ns(), 10**9))
+        stamp_ns = time.monotonic_ns()
         for outputs in self._outputs:
             for role, data in self._frames[self._tick % len(self._frames)].items():
-                outputs[role].publish(data[:4] + stamp + data[4 + _STAMP.size :])
+                outputs[role].publish(stamped(data, stamp_ns))
         self._tick += 1
 
     def _spin(self) -> None:

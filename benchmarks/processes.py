@@ -65,7 +65,16 @@ def startup(run: Run) -> None:
 
 def node(run: Run) -> None:
     """The ROS node over DDS: latency, highest rate without drops, and memory."""
-    command = [sys.executable, str(Path(__file__).with_name("node.py")), *["--quick"] * run.quick]
+    _run_with_ros("node.py", run)
+
+
+def correction(run: Run) -> None:
+    """correction_node over DDS, held to one core, with 640x576 frames at 30 Hz."""
+    _run_with_ros("node_correction.py", run)
+
+
+def _run_with_ros(script: str, run: Run) -> None:
+    command = [sys.executable, str(Path(__file__).with_name(script)), *["--quick"] * run.quick]
     status = subprocess.run(command, check=False).returncode
     if status == _NODE_CANNOT_RUN:
         print("Skipped: this needs ROS 2, which `scripts/run` provides.\n")

@@ -22,7 +22,7 @@ def benchmark(*arguments):
 def quick_run(tmp_path_factory):
     pytest.importorskip("matplotlib")
     out = tmp_path_factory.mktemp("benchmarks") / "new folder"
-    result = benchmark("--quick", "--skip", "node", "--out", out)
+    result = benchmark("--quick", "--skip", "node", "--skip", "correction", "--out", out)
     assert result.returncode == 0, result.stderr
     return result.stdout, out
 
