@@ -12,7 +12,7 @@ import cv2
 import numba
 import numpy as np
 
-from . import comparison, overlay, paper, processes, stages, sweeps, thresholds
+from . import calibrations, comparison, overlay, paper, processes, stages, sweeps, thresholds
 from .run import Run
 
 SECTIONS: dict[str, Callable[[Run], None]] = {
@@ -27,6 +27,8 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
     "stages": stages.stages,
     "labels": paper.labels,
     "classic": paper.classic,
+    "calibrations": calibrations.calibrations,
+    "boards": calibrations.boards,
     "overlay": overlay.overlay,
     "explain": overlay.explain,
     "startup": processes.startup,
@@ -36,7 +38,7 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
 
 
 def _arguments() -> argparse.Namespace:
-    summaries = [f"  {name:10} {section.__doc__}" for name, section in SECTIONS.items()]
+    summaries = [f"  {name:12} {section.__doc__}" for name, section in SECTIONS.items()]
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,

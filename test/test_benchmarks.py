@@ -35,7 +35,7 @@ def rows(text, label):
 def test_every_section_prints_a_table_or_draws_a_picture(quick_run):
     text, out = quick_run
     sections = text.split("\n## ")[1:]
-    assert len(sections) == 14
+    assert len(sections) == 16
     assert all("| --" in section or "![" in section for section in sections)
     for name in ("slant", "squares", "time", "labels", "overlay", "stages"):
         assert cv2.imread(str(out / f"{name}.png")).std() > 10
@@ -48,6 +48,11 @@ def test_each_peer_is_right_on_an_easy_board(quick_run):
         assert right[peer] == "1"
         # A slip in undoing a peer's enlargement would cost a third of a pixel or more.
         assert float(errors[peer]) < 0.25
+
+
+def test_the_other_calibration_tools_are_given_corners_that_they_can_solve(quick_run):
+    [[solved, focal, *_]] = rows(quick_run[0], "whole boards: calibrateCameraRO")
+    assert solved == "1 of 1" and float(focal.split()[0]) < 0.5
 
 
 def test_a_listed_failure_can_be_reproduced(quick_run):

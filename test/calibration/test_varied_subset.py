@@ -40,7 +40,7 @@ def test_thousands_of_boards_are_let_go_and_the_rare_ones_kept(varied):
     names = [moment[0].name for moment in selection.chosen()]
     assert len(names) == VIEWS_PER_CAMERA >= len(alive)
     assert {view.name for view in varied[1:]} <= set(names)
-    assert selection.found[0] == 3019
+    assert selection.tallies[0].found == 3019
 
 
 def test_a_rare_shared_view_survives(varied):
@@ -60,10 +60,10 @@ def test_of_repeats_the_stillest_stays_whichever_way_it_is_numbered(varied):
     assert chosen_names(repeats) == ["0.001"]
 
 
-def test_the_result_says_that_a_subset_was_chosen(varied):
+def test_the_result_accounts_for_every_board_that_was_found(varied):
     camera = calibrated(varied + varied, exclude=["3"]).cameras[0]
     assert dict(summary_lines(camera))["views"] == (
-        "19 used of 40 boards found; 2 excluded; a varied subset of 19 was chosen"
+        "19 used of 40 boards found; not used: 19 too like another, 2 excluded"
     )
 
 

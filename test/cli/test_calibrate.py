@@ -11,14 +11,14 @@ import pytest
 from calibration_bags import driver_messages, four_camera_rig, held_out_range_errors_m, range_set
 from calibration_views import BOARD, mount_error
 from driver_bags import write_ros1, write_ros2
-from driver_messages import image
+from driver_messages import camera_info, image
 from scipy.spatial.transform import Rotation
 
 from tof_grid_detector.calibration.rig.rig_file import load_rig
 from tof_grid_detector.cli.main import main
 from tof_grid_detector.detection import Board
 from tof_grid_detector.frames.files.camera_file import load_camera
-from tof_grid_detector.frames.frame import Frame
+from tof_grid_detector.frames.messages.camera_info import camera_from_info
 from tof_grid_detector.ranging.correction import RangeCorrection
 from tof_grid_detector.simulation import (
     Scene,
@@ -110,19 +110,36 @@ def test_a_bag_that_we_recorded_needs_no_flags_and_detect_takes_the_result(bag, 
     assert first["pose"]["reprojection_error_px"] < 0.05
 
 
-def test_partial_boards_in_a_bag_change_nothing_in_its_calibration(tour, tmp_path, capsys):
+def test_recorded_partial_boards_are_used_unless_either_command_is_told_not_to(tour, tmp_path):
     parts = [sample("part-cropped", seed, board=BOARD) for seed in range(len(tour))]
     shots = [shot for both in zip(tour, parts, strict=True) for shot in both]
     mixed = write_ros1(tmp_path / "mixed.bag", driver_messages(shots))
-    results = []
-    for name, flags in ("with", []), ("without", ["--no-partial"]):
-        boards, out = str(tmp_path / name), tmp_path / f"{name}_out"
-        assert main(["detect", str(mixed), *OPTIONS, "--record", boards, *flags]) == 0
-        assert ("partial boards are in" in capsys.readouterr().out) == (name == "with")
-        assert main(["calibrate", boards, "--out", str(out)]) == 0
-        printed = capsys.readouterr()
-        results.append(((out / "camera.yaml").read_text(), printed.err.count("warning")))
-    assert results[0] == results[1]
+    for name, flags in ("all", []), ("whole", ["--no-partial"]):
+        assert main(["detect", str(mixed), *OPTIONS, "--record", str(tmp_path / name), *flags]) == 0
+
+    def camera(bag, *flags):
+        out = ["--out", str(tmp_path / "out"), "--overwrite"]
+        assert main(["calibrate", str(tmp_path / bag), *out, *flags]) == 0
+        return summary(tmp_path)[0]
+
+    every, whole = camera("all"), camera("whole")
+    assert camera("all", "--no-partial")["parameters"] == whole["parameters"]
+    assert sum(view["partial"] and view["used"] for view in every["views"]) >= 4
+    assert every["projection_sigma_px"]["worst"] < whole["projection_sigma_px"]["worst"]
+    assert every["parameters"]["fx"]["value"] == pytest.approx(sr4000().K[0, 0], rel=0.003)
+
+
+@pytest.mark.parametrize(
+    "readout", [{"binning": 2}, {"roi": (100, 60, 176, 144)}], ids=["binned", "cropped"]
+)
+def test_a_driver_that_bins_or_crops_gets_a_file_for_its_whole_sensor(run, tour, tmp_path, readout):
+    info = ("/swissranger/camera_info", camera_info(size=(352, 288), stamp_s=100, **readout))
+    printed = run(write_ros1(tmp_path / "binned.bag", [info, *driver_messages(tour[:12])]))
+    assert "sensor of 352x288" in printed and "give it camera_whole_sensor.yaml" in printed
+    own, whole = (load_camera(tmp_path / f"out/camera{n}.yaml") for n in ("", "_whole_sensor"))
+    published = camera_from_info(camera_info(whole.K, whole.D, whole.model, whole.size, **readout))
+    assert (whole.size, published.size) == ((352, 288), own.size)
+    assert pytest.approx(own.K) == published.K
 
 
 def test_without_the_boards_size_the_calibration_is_the_same(run, bag, tmp_path, capsys):
@@ -164,8 +181,8 @@ def test_a_second_print_with_other_squares_spoils_neither_the_rig_nor_the_range(
     degrees, mm = rig_errors(tmp_path, sensors)
     assert degrees < 0.3 and mm < 5
     correction = RangeCorrection.load(tmp_path / "out/left/range_correction.yaml")
-    frame = Frame(amplitude=left[1].amplitude, distance_m=left[1].distance_m)
-    assert np.nanmax(np.abs(correction.apply(frame).distance_m - frame.distance_m)) < 0.02
+    change_m = correction.apply(left[1].distance_m, left[1].amplitude) - left[1].distance_m
+    assert np.nanmax(np.abs(change_m)) < 0.02
 
 
 def test_a_four_camera_rig_with_a_symmetric_board(run, tmp_path):
@@ -284,3 +301,11 @@ def test_a_bag_of_the_stock_driver_that_others_rendered(run, shared_data, tmp_pa
     assert np.diag(found.K) == pytest.approx(np.diag(truth.K), rel=0.003)
     assert np.linalg.norm(found.K[:2, 2] - truth.K[:2, 2]) < 0.6
     assert summary(tmp_path)[0]["residual_px"] < 0.05
+
+
+def test_a_bowed_print_that_others_rendered(run, shared_data, tmp_path):
+    run(shared_data / "cal-bowed", "--board", "7x4", "--no-camera")
+    truth = load_camera(shared_data / "cal-bowed" / "camera.yaml").K[[0, 1, 0, 1], [0, 1, 2, 2]]
+    found = summary(tmp_path)[0]["parameters"]
+    for term, true in zip(("fx", "fy", "cx", "cy"), truth, strict=True):
+        assert abs(found[term]["value"] - true) < min(0.5, 3 * found[term]["sigma"])

@@ -61,7 +61,7 @@ def test_glare_and_invalid_pixels_do_not_darken_the_rest():
 )
 @pytest.mark.filterwarnings("error")
 def test_any_frame_and_text_can_be_drawn_at_one_size(amplitude, reason):
-    progress = Coverage().progress(reason)
+    progress = Coverage(BOARD).progress(reason)
     missed = draw_overlay(amplitude, replace(MISS, reason=reason), BOARD, progress)
     assert missed.shape == draw_overlay(amplitude, DETECTION, BOARD, progress).shape
     assert (missed.dtype, missed.shape[2]) == (np.uint8, 3)
@@ -95,7 +95,7 @@ def test_progress_tints_what_is_not_covered_and_outlines_what_is_kept():
     cells = np.ones((6, 9), bool)
     cells[4:, :3] = False
     outline = np.array([[100, 20], [150, 20], [150, 60], [100, 60]]) + 0.125
-    progress = replace(Coverage().progress(views=(KeptView(outline, None),)), cells=cells)
+    progress = replace(Coverage(BOARD).progress(views=(KeptView(outline, None),)), cells=cells)
     overlay = draw_overlay(FLAT, MISS, BOARD, progress)
     assert overlay[500, 100, 2] > 20
     assert overlay[100, 100].max() == 0

@@ -1,26 +1,30 @@
 """Coverage of the image, of distance and of tilt, and the advice that follows from it."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
-from recorded_boards import BOARD, CAMERA, found, held
+from calibration_views import calibrated, view
+from recorded_boards import BOARD, CAMERA, found, held, random_poses
 
 from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.recording.appearance import Appearance
 from tof_grid_detector.recording.coverage import ENOUGH_BOARDS, Coverage
+from tof_grid_detector.recording.forecast import Forecast
 from tof_grid_detector.simulation import Rigid
 
 RAYS = CAMERA.rays(np.indices((176, 144)).T.reshape(-1, 2)).reshape(144, 176, 3)
 KNOWLEDGE = ["pose", "radial", "z", "amplitude"]
 
 
-def view_of(pose, knowledge="pose"):
+def view_of(pose, knowledge="pose", noise_px=0.0, seed=0):
     normal = pose.rotation[:, 2]
     depth = normal @ pose.translation_m / (RAYS @ normal)
     distance = {"z": depth, "radial": depth * np.linalg.norm(RAYS, axis=2)}.get(knowledge)
     frame = Frame(amplitude=depth, distance_m=distance, distance_kind=knowledge)
-    return Appearance.of(frame, found(pose, calibrated=knowledge == "pose"), BOARD)
+    detection = found(pose, BOARD, knowledge == "pose", noise_px, seed)
+    return Appearance.of(frame, detection, BOARD)
 
 
 def turned_away(side, degrees=35, **place):
@@ -32,15 +36,16 @@ def turned_away(side, degrees=35, **place):
     return turn @ Rigid.shift(-centre) @ flat
 
 
-def covering(poses, knowledge="pose"):
-    coverage = Coverage()
-    for pose in poses:
-        coverage.add(view_of(pose, knowledge))
+def covering(poses, knowledge="pose", noise_px=0.0):
+    coverage = Coverage(BOARD)
+    for seed, pose in enumerate(poses):
+        coverage.add(view_of(pose, knowledge, noise_px, seed))
     return coverage
 
 
 SIDES = {"right": (1, 0), "bottom": (0, 1), "left": (-1, 0), "top": (0, -1)}
 TILTS = [turned_away(side) for side in SIDES]
+CLOSE_AND_TILTED = [turned_away(side, 45, square_px=14) for side in SIDES]
 DISTANCES = [held(square_px=size) for size in (5, 9, 16)]
 PLACES = {(x, y): held(x, y, 9) for x in (38, 88, 138) for y in (29, 72, 115)}
 
@@ -87,14 +92,48 @@ def test_the_missing_distance_is_named(sizes, words):
 
 
 def test_a_full_set_is_complete_until_a_view_is_removed():
-    coverage = covering([*PLACES.values(), *DISTANCES, *TILTS])
+    coverage = covering([*PLACES.values(), *DISTANCES, *TILTS[1:], *CLOSE_AND_TILTED[1:]])
+    last = view_of(CLOSE_AND_TILTED[0])
+    coverage.add(last)
     assert coverage.count >= ENOUGH_BOARDS
     assert coverage.progress().complete
-    coverage.remove(view_of(TILTS[0]))
+    coverage.remove(last)
     assert (coverage.progress().complete, coverage.progress().tilt) == (False, 0.75)
 
 
+@pytest.mark.parametrize("knowledge", ["pose", "radial", "amplitude"])
+def test_full_bars_are_not_enough_while_the_focal_length_is_loose(knowledge):
+    far_tilts = [turned_away(side, 28, square_px=5) for side in SIDES]
+    poses = [*PLACES.values(), *DISTANCES, *far_tilts]
+    weak = covering(poses, knowledge, noise_px=0.03).progress()
+    assert (weak.image, weak.distance, weak.tilt, weak.complete) == (1, 1, 1, False)
+    assert "close up and well tilted" in weak.advice
+    assert covering([*poses, *CLOSE_AND_TILTED], knowledge, noise_px=0.03).progress().complete
+
+
+def test_repeats_of_a_few_poses_are_not_enough():
+    progress = covering([*PLACES.values(), DISTANCES[0], *CLOSE_AND_TILTED] * 2).progress()
+    assert progress.count > ENOUGH_BOARDS and "poses of any kind" in progress.advice
+
+
+@pytest.mark.parametrize("knowledge", ["pose", "radial", "amplitude"])
+@pytest.mark.parametrize("noise_px", [0.02, 0.08])
+def test_the_forecast_is_near_what_a_calibration_then_states(knowledge, noise_px):
+    forecast, poses = Forecast(BOARD), random_poses(25)
+    for seed, pose in enumerate(poses):
+        forecast.add(view_of(pose, knowledge, noise_px, seed))
+    assert 0.6 < stated_focal_share(noise_px) / forecast.focal_share < 1.6
+
+
+@cache
+def stated_focal_share(noise_px):
+    rng = np.random.default_rng(0)
+    seen = [view(CAMERA, pose, rng, noise_px=noise_px) for pose in random_poses(25)]
+    camera = calibrated(seen).cameras[0]
+    return camera.sigmas["fx"] / camera.lens.values[0]
+
+
 def test_an_empty_recording_asks_for_a_board():
-    progress = Coverage().progress()
+    progress = Coverage(BOARD).progress()
     assert "Hold the whole board still" in progress.advice
     assert (progress.count, progress.image, progress.distance, progress.tilt) == (0, 0, 0, 0)

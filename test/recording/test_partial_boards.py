@@ -42,13 +42,14 @@ def show(recorder):
 
 
 @pytest.mark.parametrize("keep", ["new", "all"])
-def test_a_still_part_is_kept_once_and_fills_no_bar(recorder, show, tmp_path, keep):
+def test_a_still_part_is_kept_once_and_fills_only_the_images_bar(recorder, show, tmp_path, keep):
     recorder.keep = keep
     assert not show([LEFT] * 3) and recorder.progress.state == "hold still"
     [kept] = show([LEFT] * 10)
     progress = recorder.progress
     assert (kept.title, progress.count, progress.partial_count) == ("partial board 1", 0, 1)
-    assert progress.image == progress.distance == progress.tilt == 0 and "kept" in progress.state
+    assert progress.distance == progress.tilt == 0 and "kept" in progress.state
+    assert progress.cells[:, 0].any() and not progress.cells[:, 4:].any()
     assert "0 boards and 1 partial board are in" in recorder.stop(discard_empty=True).reason
     topics = read_with_rosbags(tmp_path / "boards")
     [part], [detection] = topics["/tof/grid/partial"], topics[DETECTIONS]
@@ -94,6 +95,7 @@ def test_capture_and_undo(recorder, show):
     assert len(show([WHOLE] + [LEFT] * 8)) == 1
     titles = [recorder.undo().kept.title for _ in range(3)]
     assert titles == ["partial board 2", "partial board 1", "board 1"]
+    assert not recorder.progress.cells.any()
 
 
 def test_a_rig_shares_no_part_and_undoes_a_board_that_lies_under_one(recorder, show):

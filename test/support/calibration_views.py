@@ -7,10 +7,10 @@ import numpy as np
 from tof_grid_detector.calibration.calibrate import calibrate
 from tof_grid_detector.calibration.varied_subset import VariedSubset
 from tof_grid_detector.calibration.views import View, view_of
-from tof_grid_detector.detection import Board, Detection, Status
+from tof_grid_detector.detection import Board, Detection, PartialGrid, Status
 from tof_grid_detector.detection.board import corner_orders
 from tof_grid_detector.frames.frame import Frame
-from tof_grid_detector.simulation import Rigid, Scene, Target, capture
+from tof_grid_detector.simulation import Rigid, Scene, Target, capture, pose_at
 
 BOARD = Board(7, 5, 0.06)
 
@@ -46,9 +46,18 @@ def poses(camera, count, seed=0, board=BOARD, tilt_deg=(10, 45), share=(0.3, 0.6
     return found
 
 
-def view(camera, pose, rng, board=BOARD, noise_px=0.02, **fields):
+def bent(board=BOARD, bows_m=(0.0015, -0.0007), twist_m=0.001, stretch=0.003):
+    """The corners of a real print, with the measures that a calibration reports."""
+    middle = board.points_m.mean(axis=0)
+    x, y = (board.points_m[:, :2] / middle[:2] - 1).T
+    z = -bows_m[0] * x**2 - bows_m[1] * y**2 + twist_m / 4 * x * y
+    points = middle + (board.points_m - middle) * (1 + stretch) ** np.array([0.5, -0.5, 0])
+    return points + np.outer(z - z.mean(), (0, 0, 1))
+
+
+def view(camera, pose, rng, board=BOARD, noise_px=0.02, points_m=None, **fields):
     """As the detector would give it: a symmetric board comes in any of its orders."""
-    corners = camera.project(pose.apply(board.points_m))
+    corners = camera.project(pose.apply(board.points_m if points_m is None else points_m))
     corners += rng.normal(0, noise_px, corners.shape)
     if board.symmetric:
         orders = corner_orders(board)
@@ -57,12 +66,38 @@ def view(camera, pose, rng, board=BOARD, noise_px=0.02, **fields):
     return View(size=camera.size, corners=corners, order_ambiguous=board.symmetric, **fields)
 
 
-def views(camera, count=25, seed=0, noise_px=0.02, **spread):
+def views(camera, count=25, seed=0, noise_px=0.02, points_m=None, **spread):
     rng = np.random.default_rng(seed)
     return [
-        view(camera, pose, rng, noise_px=noise_px, name=f"{number:04d}")
+        view(camera, pose, rng, BOARD, noise_px, points_m, name=f"{number:04d}")
         for number, pose in enumerate(poses(camera, count, seed, **spread))
     ]
+
+
+def cropped_view(camera, pose, rng, board=BOARD, noise_px=0.02, points_m=None):
+    """The corners that lie in the image, numbered from anywhere; None if they are all or few."""
+    points = pose.apply(board.points_m if points_m is None else points_m)
+    pixels = camera.project(points)
+    inside = ((pixels > 3) & (pixels < np.subtract(camera.size, 4))).all(axis=1)
+    inside &= np.abs(camera.rays(pixels) - points / points[:, 2:]).max(axis=1) < 1e-3
+    if not 14 <= inside.sum() < len(inside):
+        return None
+    nodes = np.rint(board.points_m[inside, :2] / board.square_m).astype(int)
+    nodes = nodes @ np.linalg.matrix_power([[0, 1], [-1, 0]], rng.integers(4)) + rng.integers(-5, 5)
+    part = PartialGrid(rng.normal(pixels[inside], noise_px), nodes)
+    frame = Frame(amplitude=np.ones(camera.size[::-1], np.uint8), name=f"part{rng.integers(10**6)}")
+    return view_of(frame, Detection(status=Status.CROPPED, partial=part), board, None)
+
+
+def cropped_views(camera, count, seed=0, **made):
+    """Boards that run off the image's edges and corners."""
+    rng, found = np.random.default_rng(seed), []
+    while len(found) < count:
+        centre = rng.choice([0.13, 0.87], 2) * camera.size
+        size = rng.uniform(0.06, 0.08) * camera.size[0]
+        pose = pose_at(BOARD, camera, centre, size, rng.uniform(5, 35), *rng.uniform(0, 360, 2))
+        found += filter(None, [cropped_view(camera, pose, rng, **made)])
+    return found
 
 
 def shaken(view, px, seed=0):

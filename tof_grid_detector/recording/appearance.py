@@ -20,6 +20,9 @@ SIGNATURE_LENGTH = 7  # two numbers each for centre, tilt and spin, and one for 
 
 _SURE_SINE = 0.3  # nearer head-on, noise alone foreshortens as much, so the tilt is faded out
 _LEAST_RANGED_SHARE = 0.7  # of the corners; fewer may all lie on one side of the board
+_FOCAL_DIAGONALS = (0.25, 4.0)  # from a fisheye to a telephoto lens
+
+_Seen = tuple[Floats, float]  # the slope and the focal length
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,15 @@ class Appearance:
     """A found board, measured against the image."""
 
     points: Floats  # the measured corners, as fractions of the image's width and height
-    centre: Floats  # in the same fractions
+    nodes: Floats  # the same on the board, in squares from its middle
+    image_size: tuple[int, int]
+    centre: Floats  # in the same fractions as the points
     square_px: float  # as if the board faced the camera
     size: float  # the board's diagonal over the image's, likewise
     tilt: Floats  # points to the far side in the image; its length is the sine of the tilt
+    slope: Floats  # the same along the board's own axes: depth gained per length
     spin: float  # the direction of the rows in the image, radians
+    focal_px: float  # as this view suggests it, to within some tenths
 
     @classmethod
     def of(cls, frame: Frame, detection: Detection, board: Board) -> "Appearance":
@@ -44,20 +51,26 @@ class Appearance:
         pixels_per_m = square_px / board.square_m
 
         if detection.pose is not None:
-            slope: Floats | None = detection.pose.rotation[2, :2]
+            deeper = detection.pose.rotation[2]
+            depth_m = deeper @ board.points_m.mean(axis=0) + detection.pose.translation_m[2]
+            seen: _Seen | None = deeper[:2], pixels_per_m * depth_m
         else:
-            slope = _slope_from_distance(frame, corners, grid * board.square_m, pixels_per_m)
-        if slope is None:
-            slope = _slope_from_shape(corners, grid, to_pixels)
+            seen = _by_distance(frame, corners, grid * board.square_m, pixels_per_m)
+        slope, focal_px = seen or _by_shape(corners, grid, to_pixels)
+        diagonal = math.hypot(width, height)
         towards = to_pixels @ slope
         fractions = (corners + 0.5) / (width, height)
         return cls(
             points=fractions[detection.measured],
+            nodes=grid[detection.measured],
+            image_size=(width, height),
             centre=fractions.mean(axis=0),
             square_px=square_px,
-            size=square_px * math.hypot(board.cols + 1, board.rows + 1) / math.hypot(width, height),
+            size=square_px * math.hypot(board.cols + 1, board.rows + 1) / diagonal,
             tilt=towards * math.hypot(*slope) / (math.hypot(*towards) or 1.0),
+            slope=slope,
             spin=math.atan2(to_pixels[1, 0], to_pixels[0, 0]),
+            focal_px=float(np.clip(focal_px, *np.multiply(_FOCAL_DIAGONALS, diagonal))),
         )
 
     def signature(self, board: Board) -> Floats:
@@ -80,27 +93,29 @@ def _gradient(grid: Floats, values: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(design, values, rcond=None)[0][:2])
 
 
-def _slope_from_distance(
+def _by_distance(
     frame: Frame, corners: Floats, grid_m: Floats, pixels_per_m: float
-) -> Floats | None:
-    """Depth gained per metre along the board's axes, which takes no intrinsics to measure."""
+) -> _Seen | None:
+    """The distance image measures both without intrinsics."""
     depth = frame.distances_at(corners)
     valid = np.isfinite(depth) & (depth > 0)
     if valid.mean() < _LEAST_RANGED_SHARE:
         return None
+    focal_px = pixels_per_m * float(np.median(depth[valid]))
     if frame.distance_kind == "radial":
-        focal_px = pixels_per_m * np.median(depth[valid])
         middle = (np.array(frame.amplitude.shape[::-1]) - 1) / 2
         depth /= np.hypot(1, np.linalg.norm(corners - middle, axis=1) / focal_px)
     slope = _gradient(grid_m[valid], depth[valid])
-    return slope if math.hypot(*slope) < 1 else None
+    return (slope, focal_px) if math.hypot(*slope) < 1 else None
 
 
-def _slope_from_shape(corners: Floats, grid: Floats, to_pixels: Floats) -> Floats:
-    """The same from foreshortening, which lens distortion confuses at small tilts."""
+def _by_shape(corners: Floats, grid: Floats, to_pixels: Floats) -> _Seen:
+    """From foreshortening and perspective, which lens distortion confuses at small tilts."""
     _, (longest, shortest), (_, squeezed) = np.linalg.svd(to_pixels)
     sine = math.sqrt(1 - (shortest / longest) ** 2)
     sine *= min(1.0, sine / _SURE_SINE) ** 2
     # A homography's denominator grows with depth, and so tells which side is the far one.
-    deeper = fit_homography(grid, corners - corners.mean(axis=0))[0][2, :2]
-    return np.asarray(squeezed * math.copysign(sine, deeper @ squeezed))
+    denominator = fit_homography(grid, corners - corners.mean(axis=0))[0][2]
+    deeper = float(denominator[:2] @ squeezed / denominator[2])
+    focal_px = longest * sine / abs(deeper) if deeper else math.inf
+    return np.asarray(squeezed * math.copysign(sine, deeper)), focal_px

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..detection import Pose
+from ..detection import Board, Pose
 from ..detection.kernels.arrays import Array, Floats, Mask
 from ..frames.frame import REGIONS
 from .appearance import Appearance
+from .forecast import Forecast
 
 ENOUGH_BOARDS = 15  # about one for each region, distance and direction of tilt
+# The forecast is often a half too hopeful, and `calibrate` warns from 0.5%.
+_ENOUGH_FOCAL_SHARE = 0.003
 _CELL_ROWS, _CELL_COLUMNS = 6, 9  # multiples of 3, so that they divide into the regions
 _FAR_SIDES = ("right", "bottom", "left", "top")
 _DISTANCES = (
@@ -36,7 +39,7 @@ class KeptView:
 class Progress:
     """The recording as the person who holds the board needs to see it."""
 
-    count: int  # of whole boards; only those count toward the coverage and the advice
+    count: int  # of whole boards; partial ones count toward the image alone
     partial_count: int = 0
     state: str  # why the board in view is or is not kept
     advice: str
@@ -51,30 +54,40 @@ class Progress:
 class Coverage:
     """Counts of the views in each part of the image, band of distance and direction of tilt."""
 
-    def __init__(self) -> None:
+    def __init__(self, board: Board) -> None:
         self.count = 0
+        self._forecast = Forecast(board)
         self._cells: Array = np.zeros((_CELL_ROWS, _CELL_COLUMNS), int)
         self._distances: Array = np.zeros(len(_DISTANCES), int)
         self._tilts: Array = np.zeros(len(_FAR_SIDES), int)
 
-    def add(self, view: Appearance, step: int = 1) -> None:
-        self.count += step
+    def add(self, view: Appearance) -> None:
+        self._count(view, 1)
+        self._forecast.add(view)
+
+    def remove(self, view: Appearance) -> None:
+        self._count(view, -1)
+        self._forecast.remove(view)
+
+    def add_points(self, points: Floats, step: int = 1) -> None:
+        """Corners as fractions of the image's sides: all that a partial board adds."""
         last = (_CELL_COLUMNS - 1, _CELL_ROWS - 1)
-        x, y = np.clip((view.points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
+        x, y = np.clip((points * (_CELL_COLUMNS, _CELL_ROWS)).astype(int), 0, last).T
         self._cells[y, x] += step
+
+    def _count(self, view: Appearance, step: int) -> None:
+        self.count += step
+        self.add_points(view.points, step)
         self._distances[_distance_band(view)] += step
         if math.hypot(*view.tilt) >= _TILTED:
             self._tilts[round(math.atan2(view.tilt[1], view.tilt[0]) / (math.pi / 2)) % 4] += step
-
-    def remove(self, view: Appearance) -> None:
-        self.add(view, step=-1)
 
     def progress(self, state: str = "", views: tuple[KeptView, ...] = ()) -> Progress:
         cells = self._cells > 0
         by_region = cells.reshape(3, _CELL_ROWS // 3, 3, _CELL_COLUMNS // 3).sum(axis=(1, 3))
         regions = np.minimum(by_region.ravel() / _CELLS_PER_REGION, 1.0)
         shares = [float(part.mean()) for part in (regions, self._distances > 0, self._tilts > 0)]
-        complete = min(shares) == 1 and self.count >= ENOUGH_BOARDS
+        complete = min(shares) == 1 and not self._still_lacking()
         return Progress(
             count=self.count,
             state=state,
@@ -93,15 +106,26 @@ class Coverage:
             return "Hold the whole board still in front of the camera."
         least = min(image, distance, tilt)
         if least == 1:
-            return f"Go on with poses of any kind, until there are {ENOUGH_BOARDS}."
+            return self._still_lacking()
         if tilt == least:
             side = _FAR_SIDES[int(self._tilts.argmin())]
             return f"Tilt the board more: turn its {side} edge in the image away from the camera."
         if image == least:
             how = "is empty" if regions.min() == 0 else "needs more"
             region = REGIONS[int(regions.argmin())]
-            return f"The {region} of the image {how}: show the whole board there."
+            return f"The {region} of the image {how}: show the board there."
         return _DISTANCES[int(self._distances.argmin())]
+
+    def _still_lacking(self) -> str:
+        """Advice for when the bars are full; empty if the views would give a good calibration."""
+        if self._forecast.poses < ENOUGH_BOARDS:
+            return f"Go on with poses of any kind, until there are {ENOUGH_BOARDS}."
+        if (share := self._forecast.focal_share) > _ENOUGH_FOCAL_SHARE:
+            return (
+                f"Go on, close up and well tilted: the focal length is good to {share:.2%}, "
+                f"and {_ENOUGH_FOCAL_SHARE:.2%} is enough."
+            )
+        return ""
 
 
 def _distance_band(view: Appearance) -> int:

@@ -23,6 +23,7 @@ class Footprint:
 
     outline_px: Floats
     cells: Mask
+    points: Floats  # the corners, as fractions of the image's width and height
 
     @classmethod
     def of(cls, frame: Frame, detection: Detection) -> "Footprint":
@@ -32,7 +33,7 @@ class Footprint:
         places = (outline + 0.5) / frame.amplitude.shape[::-1] * (_COLUMNS, _ROWS)
         cells = np.zeros((_ROWS, _COLUMNS), np.uint8)
         cv2.fillPoly(cells, [places.astype(np.int32)], (1,))
-        return cls(outline.astype(float), cells > 0)
+        return cls(outline.astype(float), cells > 0, (corners + 0.5) / frame.amplitude.shape[::-1])
 
 
 class Reach:

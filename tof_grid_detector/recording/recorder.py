@@ -83,7 +83,7 @@ class Recorder:
         self._lock = threading.RLock()
         self._writer: BoardWriter | None = None
         self._selector = Selector(board)
-        self._coverage = Coverage()
+        self._coverage = Coverage(board)
         self._latest: deque[_Undoable] = deque(maxlen=MAX_UNDO)
         self._last_miss = ""
         self._warn = warn
@@ -188,6 +188,7 @@ class Recorder:
                 self._coverage.remove(appearance)
             else:
                 self.partial_count -= 1
+                self._coverage.add_points(footprint.points, step=-1)
             self._selector.unmark_last(footprint, kept.partial)
             try:
                 self._writer.bag.remove_last()
@@ -245,7 +246,7 @@ class Recorder:
 
         bag = _new_bag(self._wanted, numbered)
         self._writer = BoardWriter(bag, self.board, camera)
-        self._selector, self._coverage = Selector(self.board), Coverage()
+        self._selector, self._coverage = Selector(self.board), Coverage(self.board)
         self._latest.clear()
         self.partial_count = 0
         return bag.path
@@ -298,6 +299,7 @@ class Recorder:
                 shown = KeptView(detection.corners[outer_corners(self.board)], detection.pose)
             else:
                 self.partial_count += 1
+                self._coverage.add_points(sighting.footprint.points)
                 kept = Kept(self.partial_count, frame.stamp_ns, frame.name, partial=True)
                 shown = KeptView(sighting.footprint.outline_px, None, partial=True)
             added.append(kept)

@@ -104,3 +104,49 @@ def test_useless_distance_costs_only_the_correction(seen, change, cause):
     assert camera.range_fit is None
     assert any(cause in text for text in camera.warnings)
     assert camera.lens.values[0] == pytest.approx(252, rel=0.005)
+
+
+OVER_IMAGE = replace(PLANTED, tilt_m=(0.008, -0.005), bowl_m=0.015)
+
+
+def test_an_error_over_the_image_is_taken_out_of_new_views():
+    sensor = replace(SENSOR, range_error=OVER_IMAGE)
+    fit = calibrated(rendered_views(sensor)).cameras[0].range_fit
+    assert errors_on_new_views(sensor, fit.correction).max() < 0.003
+    without = replace(fit.correction, over_image_m=np.zeros((1, 1)))
+    assert errors_on_new_views(sensor, without).max() > 0.003
+
+
+def test_no_error_over_the_image_is_invented(seen):
+    assert calibrated(seen).cameras[0].range_fit.over_image_m < 0.0005
+
+
+def test_the_error_over_the_image_is_not_carried_on_to_where_no_board_has_been():
+    """A dip under the boards, which a polynomial would continue up to 100 mm in the corners."""
+
+    def dipped(squares):
+        radii = np.linalg.norm(squares.pixels - (88, 72), axis=1)
+        return {"distance_m": squares.distance_m - 0.01 * np.exp(-((radii / 30) ** 2))}
+
+    middle = [
+        one
+        for one in rendered_views(Sensor(sr4000()), 90)
+        if np.linalg.norm(one.corners - (88, 72), axis=1).max() < 62
+    ]
+    fit = calibrated(changed(middle, dipped)).cameras[0].range_fit
+    assert fit.over_image_m > 0.003
+    assert np.ptp(fit.correction.over_image_m) < 0.015
+
+
+@pytest.mark.parametrize(("share", "corrected_for_dark"), [(1 / 25344, False), (0.02, True)])
+def test_stretched_frames_give_no_dark_term_but_clipped_ones_do(seen, share, corrected_for_dark):
+    camera = calibrated(changed(seen, lambda _: {"peak": 65535.0, "peak_share": share})).cameras[0]
+    assert (camera.range_fit.correction.dark_m > 0.005) == corrected_for_dark
+    assert any("stretches each frame" in text for text in camera.warnings) != corrected_for_dark
+
+
+def test_a_frame_that_the_driver_stretched_shows_it():
+    frame, detection = rendered(SENSOR, poses(SENSOR.camera, 1)[0], 0)
+    stretched = (frame.amplitude * (65535 / frame.amplitude.max())).round().astype(np.uint16)
+    squares = view_of(replace(frame, amplitude=stretched), detection, BOARD, None).squares
+    assert squares.peak == 65535 and squares.peak_share < 3e-4

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration_views import mount_error
+from calibration_views import calibrated, cropped_views, mount_error, views
 from scipy.spatial.transform import Rotation
 
 from tof_grid_detector.calibration.report.exports import calibration_files
@@ -16,6 +16,7 @@ from tof_grid_detector.calibration.report.output_folder import write_folder
 from tof_grid_detector.calibration.rig.rig_file import load_rig
 from tof_grid_detector.frames.files.camera_file import load_camera
 from tof_grid_detector.ranging.correction import RangeCorrection
+from tof_grid_detector.simulation import sr4000
 
 # Debian's tools must not see this environment's NumPy.
 SYSTEM = {"PATH": os.defpath, "OPENBLAS_NUM_THREADS": "1"}
@@ -33,14 +34,14 @@ def written(calibration, folder):
     return folder
 
 
-def solved_by_mrcal(folder, size, focal, names):
+def solved_by_mrcal(folder, size, focal, names, outliers="--skip-outlier-rejection"):
     program = shutil.which("mrcal-calibrate-cameras")
     if program is None:
         pytest.skip("mrcal is not installed (Debian: mrcal)")
     options = (
         f"--corners-cache corners.vnl --lensmodel LENSMODEL_OPENCV4 --focal {focal} --imagersize "
         f"{size[0]} {size[1]} --object-spacing 0.06 --object-width-n 7 --object-height-n 5 "
-        "--skip-calobject-warp-solve --skip-outlier-rejection --skip-regularization"
+        f"--skip-calobject-warp-solve --skip-regularization {outliers}"
     )
     command = [program, *options.split(), *(f"{name}/*.png" for name in names)]
     run = subprocess.run(command, cwd=folder, env=SYSTEM, capture_output=True, text=True)
@@ -85,6 +86,14 @@ def test_mrcal_finds_the_same_camera_from_corners_vnl(single_calibration, tmp_pa
     ours = single_calibration.cameras[0].lens.values
     assert model["intrinsics"][:4] == pytest.approx(ours[:4], abs=0.1)
     assert model["intrinsics"][4] == pytest.approx(ours[4], abs=0.002)
+
+
+def test_mrcal_takes_partial_boards_too(tmp_path):
+    calibration = calibrated(views(sr4000(), 10) + cropped_views(sr4000(), 6))
+    # mrcal's first guess may tilt a small part the wrong way, and it then needs to drop that.
+    [model] = solved_by_mrcal(written(calibration, tmp_path), (176, 144), 250, ["camera"], "")
+    assert model["intrinsics"][:4] == pytest.approx(calibration.cameras[0].lens.values[:4], abs=1)
+    assert (tmp_path / "corners.vnl").read_text().count("\n") == 1 + 16 * 35
 
 
 def test_mrcal_finds_the_rig_although_the_board_is_symmetric(

@@ -2,7 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration_views import BOARD, calibrated, mount_error, rig_moments, rig_poses, shaken
+from calibration_views import (
+    BOARD,
+    bent,
+    calibrated,
+    cropped_view,
+    mount_error,
+    rig_moments,
+    rig_poses,
+    sees,
+    shaken,
+    view,
+    views,
+)
 
 from tof_grid_detector.detection import Board
 from tof_grid_detector.simulation import Rigid, Sensor, lens, rig, sr4000
@@ -135,3 +147,44 @@ def test_the_camera_with_too_few_views_is_named(pair):
     moments = [{0: moment[0]} for moment in pair[1] if 0 in moment]
     with pytest.raises(ValueError, match="camera b: too few views: 0"):
         calibrated(moments, NAMES[:2])
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_mirrored_camera_is_named_as_such(pair, axis):
+    def mirrored(seen):
+        corners = seen.corners.copy()
+        corners[:, axis] = seen.size[axis] - 1 - corners[:, axis]
+        # The detector numbers any board as seen from its front.
+        return replace(seen, corners=corners.reshape(5, 7, 2)[:, ::-1].reshape(-1, 2))
+
+    moments = [{c: mirrored(v) if c else v for c, v in moment.items()} for moment in pair[1]]
+    with pytest.raises(ValueError, match="a and b see mirror images of each other"):
+        calibrated(moments, NAMES[:2])
+
+
+def test_a_bent_board_that_each_camera_takes_either_way_round_does_not_move_the_mounts():
+    sensors, rng = rig([TOF] * 2, focus_m=1.2), np.random.default_rng(0)
+    lopsided = bent() + np.outer(0.01 * (BOARD.points_m[:, 0] - 0.18) ** 3 / 0.18**2, (0, 0, 0.3))
+    moments = [
+        {
+            index: view(sensor.camera, seen, rng, points_m=lopsided)
+            for index, sensor in enumerate(sensors)
+            if sees(sensor.camera, seen := sensor.mount.inverse() @ pose)
+        }
+        for pose in rig_poses(sensors, 15)
+    ]
+    calibration = calibrated(moments, NAMES[:2])
+    assert_mounts(calibration, sensors)
+    assert calibration.shape_measures["bow_along_rows_m"][0] == pytest.approx(0.0015, abs=1e-4)
+
+
+def test_cameras_that_never_both_see_a_whole_board_are_linked_by_partial_ones():
+    sensors, rng = rig([TOF] * 2, focus_m=1.2), np.random.default_rng(0)
+    first, second = sensors
+    moments = [{camera: one} for camera in (0, 1) for one in views(sr4000(), 15, seed=camera)]
+    for pose in rig_poses([first], 120):
+        if part := cropped_view(second.camera, second.mount.inverse() @ pose, rng):
+            moments.append({0: view(first.camera, pose, rng), 1: part})
+    calibration = calibrated(moments, NAMES[:2])
+    assert calibration.cameras[1].placement.shared_views["a"] >= 10
+    assert_mounts(calibration, sensors)

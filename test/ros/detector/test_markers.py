@@ -85,7 +85,7 @@ def test_whatever_was_drawn_is_deleted_when_it_goes(shot, with_pose):
     cells = np.zeros((6, 9), bool)
     cells[5, 0] = True
     view = KeptView(shot.corners[[0, 6, 34, 28]], detection.pose)
-    progress = dataclasses.replace(Coverage().progress(), cells=cells, tilt=0.5, views=(view,))
+    progress = dataclasses.replace(Coverage(BOARD).progress(), cells=cells, tilt=0.5, views=(view,))
     notices = [Notice("Calibrated.", "good"), Notice("Warning: few views.", "bad")]
     full, bare = markers(shot, detection, progress, notices), markers(shot, MISS)
     assert full["calibration"].text == "Calibrated.\nWarning: few views."

@@ -33,7 +33,7 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
             files[folder + RANGE_CORRECTION] = correction_yaml(camera.range_fit.correction)
     if calibration.is_rig:
         files[RIG] = rig_yaml(_rig_members(calibration))
-    files[CORNERS] = _corners_vnl(calibration)
+    files[CORNERS] = corners_vnl(calibration)
     files[SUMMARY] = _summary_json(calibration)
     files[REPORT] = report_html(calibration)
     return files
@@ -72,7 +72,7 @@ def _rig_members(calibration: Calibration) -> list[RigMember]:
     return members
 
 
-def _corners_vnl(calibration: Calibration) -> str:
+def corners_vnl(calibration: Calibration) -> str:
     """The used views, for mrcal. Views that share a pose share a number and a corner order."""
     lines = ["# filename x y level"]
     for camera in calibration.cameras:

@@ -17,9 +17,11 @@ from ..views import View
 from .adjustment import Adjustment
 from .bundle import Bundle, Member
 from .lens import Lens
+from .shape import DENTS, SPACING
 
 _MOST_TRIED = 8  # places for one pose, the likeliest first
 _CLEAR_GAIN = 6.0  # in squared noise; a place that fits better by less may do so by chance
+_SORTING_ROUNDS = 2  # the first turns most views rightly, and the second the rest
 _COST_OF_MISSING = 4.0  # the same, for each corner that would have been in view but was not seen
 _RIM_SQUARES = 1.0  # this near the image's edge, a corner that was not seen proves nothing
 _LEAST_LEAD, _MOST_MISSING = 2, 2  # corners; glare may hide so many, and a cover hides more
@@ -65,7 +67,7 @@ class Renumberings:
         return Renumberings(self.orders[which], self.motions[which])
 
 
-def best_numbered(bundle: Bundle) -> Bundle:
+def best_numbered(bundle: Bundle, least_gain: float = _CLEAR_GAIN) -> Bundle:
     """Each pose under the numbering that best suits the shape and the edges of the image."""
     tried: list[tuple[int, Array, Rigid]] = []
     handicaps = []
@@ -76,7 +78,7 @@ def best_numbered(bundle: Bundle) -> Bundle:
             if view.partial:
                 seen_at = member.mount @ bundle.poses[pose]
                 missing += _missing(bundle.board, member.lens, view, seen_at, choices.motions)
-        handicap = _COST_OF_MISSING * missing + _CLEAR_GAIN * (np.arange(len(missing)) > 0)
+        handicap = _COST_OF_MISSING * missing + least_gain * (np.arange(len(missing)) > 0)
         for choice in np.argsort(handicap, kind="stable")[:_MOST_TRIED]:
             tried.append((pose, choices.orders[choice], choices.motions[choice]))
             handicaps.append(handicap[choice])
@@ -89,6 +91,23 @@ def best_numbered(bundle: Bundle) -> Bundle:
     best = ranked[np.unique(poses[ranked], return_index=True)[1]]
     chosen = _renumbered(bundle, [tried[index] for index in best])
     return replace(chosen, poses=every.poses[best], bends_m=every.bends_m[best])
+
+
+def turned_alike(bundle: Bundle) -> Bundle:
+    """With the views of a symmetric board all one way round, if its shape tells its ends apart.
+
+    While they come either way, what differs between the ends nearly cancels in the shape, and no
+    view gains clearly by turning. So all follow the faintest hint, and are judged together.
+    """
+    views = [view for member in bundle.members for view in member.views]
+    if not any(view.order_ambiguous and not view.partial for view in views):
+        return bundle
+    shape = bundle.shape.held(DENTS).opened(SPACING)
+    trials = [Adjustment(replace(bundle, shape=shape)).solved(rough=True)]
+    for _ in range(_SORTING_ROUNDS):
+        trials.append(Adjustment(best_numbered(trials[-1], least_gain=0)).solved(rough=True))
+    before, after = (Adjustment(trials[which]).pose_costs().mean() for which in (0, -1))
+    return trials[-1] if before - after > _CLEAR_GAIN else bundle
 
 
 def has_certain_place(board: Board, lens: Lens, view: View, pose: Rigid) -> bool:

@@ -9,6 +9,7 @@ from ...detection.kernels.arrays import Array, Floats
 from .adjustment import Adjustment
 from .bundle import Bundle
 from .linear_fit import LinearFit, inverse
+from .numbering import turned_alike
 from .shape import DENTS, KINDS, STRETCH
 
 _SPREAD_STEPS = 30  # the spreads settle in ten, or else dwindle to nothing
@@ -20,6 +21,7 @@ _LEAST_FLEX_EVIDENCE = 10.0  # twice the log of the odds; chance gives that once
 
 def with_best_shape(bundle: Bundle) -> Bundle:
     """Solved with the shape that suits the views. A flat board comes out flat, or nearly."""
+    bundle = turned_alike(bundle)
     stiff = replace(bundle.shape, flex_m=0.0)
     # Looseness is judged first, and with every mode free, so that neither passes for the other.
     free = Adjustment(replace(bundle, shape=stiff.opened(DENTS))).solved(rough=True).reweighted()

@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from sensor_msgs.srv import SetCameraInfo
 
+from ...calibration.report.output_folder import CAMERA, WHOLE_SENSOR
 from ...common.message_types import CAMERA_INFO
 from ...frames.files.camera_file import load_camera
 from ...frames.messages.building import MessageBuilder
@@ -63,6 +65,7 @@ class Committing:
             raise ValueError("a calibration is under way; call grid/commit when it has finished")
         if not (path := self._camera_file()):
             raise ValueError("there is no calibration; call grid/calibrate, or give calibration:=")
+        path = _for_the_driver(path)
         request = SetCameraInfo.Request(camera_info=_camera_info(path))
         yield from _until(self._drivers_service, _DISCOVERY_S)
         if not (name := self._drivers_service()):
@@ -126,6 +129,12 @@ def _until(condition: Callable[[], object], limit_s: float) -> Iterator[None]:
     give_up_s = time.monotonic() + limit_s
     while not condition() and time.monotonic() < give_up_s:
         yield
+
+
+def _for_the_driver(path: str) -> str:
+    """A driver that bins or crops stores the calibration of its whole sensor."""
+    whole = Path(path).with_name(WHOLE_SENSOR)
+    return str(whole) if Path(path).name == CAMERA and whole.exists() else path
 
 
 def _camera_info(path: str) -> Any:
