@@ -21,9 +21,9 @@ from .shape import BENDS
 
 _FOLD_PENALTY_PX = 300.0  # per unit of slope below the least
 _POSE_STEPS = 12  # only a bound: each solve starts from the best poses so far
-_POSES_SETTLED = 1e-8  # of the cost; finer than _FINE, or the outer solve would see noise
 # When to stop: the share of the cost that a step must gain, and the most evaluations.
-_ROUGH, _FINE = {"ftol": 1e-3, "max_nfev": 15}, {"ftol": 1e-6, "max_nfev": 50}
+_ROUGH, _FINE = {"ftol": 1e-3, "max_nfev": 15}, {"ftol": 1e-5, "max_nfev": 30}
+_POSES_FINER = 0.1  # the poses settle further than that, or the outer solve would see noise
 _NUDGE = 1e-7  # for derivatives by differences: near the root of the rounding error
 
 
@@ -85,14 +85,14 @@ class Adjustment:
         """The best bundle. Unless `rough`, no lens may fold back inside its image."""
         if not len(self._unknowns):
             return self.with_best_poses()
-        best, best_cost = self.start, np.inf
+        best, best_cost, limits = self.start, np.inf, _ROUGH if rough else _FINE
         lenses = [member.lens for member in self.start.members]
         held = not any(lens.terms for lens in lenses)
         radii = [] if rough or held else [lens.radii_to_the_corner() for lens in lenses]
 
         @lru_cache(maxsize=1)  # SciPy asks for the residuals and then the Jacobian at one place
         def evaluate(*unknowns: float) -> tuple[Bundle, _Linearised]:
-            return self._with_best_poses(self._moved(best, np.array(unknowns)))
+            return self._with_best_poses(self._moved(best, np.array(unknowns)), limits["ftol"])
 
         def residuals(unknowns: Floats) -> Floats:
             nonlocal best, best_cost
@@ -121,13 +121,13 @@ class Adjustment:
                 self._unknowns - origin,
                 lambda offsets: jacobian(origin + offsets),
                 x_scale="jac",
-                **(_ROUGH if rough else _FINE),
+                **limits,
             )
         return best
 
     def with_best_poses(self) -> Bundle:
         """The bundle with only its boards moved."""
-        return self._with_best_poses(self.start)[0]
+        return self._with_best_poses(self.start, _FINE["ftol"])[0]
 
     @cached_property
     def linear(self) -> LinearFit:
@@ -189,7 +189,7 @@ class Adjustment:
         penalty = _FOLD_PENALTY_PX * self._weights.max()
         return np.asarray(penalty * (LEAST_SLOPE - np.ravel(slopes)).clip(0))
 
-    def _with_best_poses(self, bundle: Bundle) -> tuple[Bundle, _Linearised]:
+    def _with_best_poses(self, bundle: Bundle, share: float) -> tuple[Bundle, _Linearised]:
         """Gauss-Newton on every pose at once; one whose step overshoots tries a shorter one."""
         count, bending = len(bundle.bends_m), len(self._bend_modes)
         costs: Floats = np.full(count, np.inf)
@@ -208,7 +208,8 @@ class Adjustment:
             )
             pull = self._per_pose(linear.by_pose, linear.residuals[..., None])
             newton = -solve(self._per_pose(linear.by_pose, linear.by_pose), pull)
-            if better.all() and -np.sum(newton * pull) <= _POSES_SETTLED * costs.sum() + 1e-12:
+            settled = _POSES_FINER * share * costs.sum() + 1e-12
+            if better.all() and -np.sum(newton * pull) <= settled:
                 return bundle, linear
             whole = np.pad(newton[..., 0], ((0, 0), (0, BENDS - bending)))
             steps = np.nan_to_num(np.where(better[:, None], whole, steps / 4))
@@ -287,7 +288,8 @@ def _motion(vectors: Floats) -> Rigid:
 
 def _by_small_motion(by_point: Floats, points: Floats) -> Floats:
     """From derivatives (..., 2, 3) by points to those (..., 2, 6) by a turn and a shift of them."""
-    return np.concatenate([np.cross(points[..., None, :], by_point), by_point], axis=-1)
+    (x, y, z), (a, b, c) = np.moveaxis(points[..., None, :], -1, 0), np.moveaxis(by_point, -1, 0)
+    return np.stack([y * c - z * b, z * a - x * c, x * b - y * a, a, b, c], axis=-1)
 
 
 def _turn_by_vector(rotation_vector: Floats) -> Floats:

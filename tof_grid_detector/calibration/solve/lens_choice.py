@@ -1,6 +1,7 @@
 """Which distortion model, with which terms, the views bear out."""
 
 import math
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -32,7 +33,8 @@ _LEAST_COST = 1e-4  # for each residual, so that among exact fits the fewest ter
 def with_best_lens(start: Bundle, model: str) -> Bundle:
     """The invertible model that best predicts views it was not fitted to; fewer terms win ties."""
     residual_count = 2 * sum(int(view.measured.sum()) for view in start.members[0].views)
-    keep_decentring = _can_measure_decentring(start)
+    fitted = cache(partial(_fit_model, start))
+    keep_decentring = _can_measure_decentring(fitted("plumb_bob", PINHOLE + USUAL_TERMS))
     rough = start.members[0].lens
     is_wide = math.hypot(*rough.size) / 2 > _WIDE_HALF_DIAGONAL * rough.values[0]
     best, best_score = None, math.inf
@@ -42,7 +44,7 @@ def with_best_lens(start: Bundle, model: str) -> Bundle:
         for terms in _CANDIDATES[family]:
             if keep_decentring and "p1" in COEFFICIENTS[family] and "p1" not in terms:
                 continue
-            fit = _fit_model(start, family, (*PINHOLE, *terms.split()))
+            fit = fitted(family, (*PINHOLE, *terms.split()))
             lens = fit.members[0].lens
             if not lens.is_invertible():
                 continue
@@ -60,9 +62,8 @@ def with_best_lens(start: Bundle, model: str) -> Bundle:
     return best
 
 
-def _can_measure_decentring(start: Bundle) -> bool:
+def _can_measure_decentring(fit: Bundle) -> bool:
     """Then p1 and p2 stay, however small: without them the centre shifts to stand in for them."""
-    fit = _fit_model(start, "plumb_bob", PINHOLE + USUAL_TERMS)
     sigmas = Adjustment(fit).lens_sigmas()[0]
     return max(sigmas["p1"], sigmas["p2"]) < _USUAL_DECENTRING
 
