@@ -20,6 +20,9 @@ from .varied_subset import VariedSubset
 from .views import View
 
 _DOUBTFUL_OUTLIER_SHARE = 0.25  # more than chance spoils, so they have a common cause
+# Of the focal length. Blur moves small squares' corners alike in all views, by about this much in
+# simulation, so no number of views averages it out.
+_CORNER_BIAS = 1.5e-4
 _OUTLIER = "left out: fits far worse than the others"
 _PARTED = "used for the lens only: the board moved between the cameras' exposures"
 
@@ -44,8 +47,8 @@ def calibrate(
     adjustment = Adjustment(widened(bundle))
 
     cameras = []
-    for camera, sigmas in enumerate(adjustment.lens_sigmas()):
-        lens = bundle.members[camera].lens
+    for camera, member in enumerate(bundle.members):
+        lens, (sigmas, covariances) = member.lens, _lens_uncertainty(adjustment, camera)
         were_shared = [len(moment) > 1 for moment in posed if camera in moment]
         fits = view_fits(bundle, camera, alone[camera], were_shared)
         used = [fit for fit in fits if fit.used]
@@ -53,7 +56,6 @@ def calibrate(
         placement = _placement(adjustment, camera, names) if len(names) > 1 else None
         warnings = doubts(lens, sigmas, [fit.view for fit in used], rms_px(used))
         warnings += _outlier_doubts(fits) + range_warnings + _rig_doubts(placement)
-        own = adjustment.lens_slices[camera]
         cameras.append(
             CameraCalibration(
                 name=names[camera],
@@ -62,7 +64,7 @@ def calibrate(
                 views=fits,
                 projection=projection_uncertainty(
                     adjustment.start.members[camera].lens,
-                    adjustment.linear.covariances[:, own, own],
+                    covariances,
                     np.concatenate([fit.view.corners[fit.view.measured] for fit in used]),
                 ),
                 tally=subset.tallies[camera],
@@ -84,6 +86,15 @@ def _fit_alone(
         return fit_intrinsics(views, subset.board, model, lambda step: progress(f"{step} ({name})"))
     except ValueError as error:
         raise ValueError(f"camera {name}: {error}") from None
+
+
+def _lens_uncertainty(adjustment: Adjustment, camera: int) -> tuple[dict[str, float], Floats]:
+    """Standard errors by the name of the term, and the estimates of the covariance behind them."""
+    lens, own = adjustment.start.members[camera].lens, adjustment.lens_slices[camera]
+    bias = _CORNER_BIAS * lens.values[lens.free] * np.isin(lens.terms, ("fx", "fy"))
+    covariances = adjustment.linear.covariances[:, own, own] + np.outer(bias, bias)
+    sigmas = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).max(axis=0))
+    return dict(zip(lens.terms, sigmas.tolist(), strict=True)), covariances
 
 
 def view_fits(
