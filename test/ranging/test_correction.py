@@ -160,6 +160,7 @@ def made_at_30_mhz(tmp_path):
     [
         ({"modulation_mhz": 15}, "5 m, not 10 m, so at another modulation frequency"),
         ({"modulation_mhz": 29, "dtype": np.uint8}, "another modulation frequency"),
+        ({"distance_kind": "z"}, "the distance kind radial, not z"),
         ({"distance_scale": 0.001}, "a distance scale of 7.6"),
         ({"distance_offset_m": -0.02}, "a distance offset of 0 m, not -0.02 m"),
     ],

@@ -11,6 +11,7 @@ _SAME_OFFSET_M = 1e-6
 class DistanceSetup:
     sensor: str
     encoding: str  # NumPy's name for the type of the raw image
+    distance_kind: str
     metres_per_unit: float
     distance_offset_m: float
     full_range_m: float | None
@@ -27,6 +28,8 @@ class DistanceSetup:
             )
         if (self.sensor, self.encoding) != (now.sensor, now.encoding):
             return None
+        if self.distance_kind != now.distance_kind:
+            return f"the distance kind {self.distance_kind}, not {now.distance_kind}"
         if _differ(self.metres_per_unit, now.metres_per_unit):
             return f"a distance scale of {self.metres_per_unit:g}, not {now.metres_per_unit:g}"
         if abs(self.distance_offset_m - now.distance_offset_m) > _SAME_OFFSET_M:

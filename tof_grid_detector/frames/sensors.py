@@ -93,8 +93,8 @@ class SensorProfile:
         return metres
 
     def setup(self, raw: Array) -> DistanceSetup:
-        scale, offset_m = self._scale(raw), self.distance_offset_m
-        return DistanceSetup(self.name, raw.dtype.name, scale, offset_m, self.full_range_m)
+        decoding = self.distance_kind, self._scale(raw), self.distance_offset_m, self.full_range_m
+        return DistanceSetup(self.name, raw.dtype.name, *decoding)
 
     def _scale(self, raw: Array) -> float:
         if self.distance_scale is not None:

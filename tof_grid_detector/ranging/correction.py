@@ -245,6 +245,7 @@ def _setup(fields: Mapping[str, Any]) -> DistanceSetup:
     return DistanceSetup(
         str(fields["sensor"]),
         str(fields["encoding"]),
+        str(fields["distance_kind"]),
         float(fields["metres_per_unit"]),
         float(fields["distance_offset_m"]),
         None if full_range_m is None else float(full_range_m),

@@ -37,6 +37,19 @@ def test_a_wall_comes_out_flat_and_in_its_place(tmp_path, form):
     assert (cloud[..., 3] == 900).all()
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_clouds_ranges_count_from_where_the_files_version_measured_them(tmp_path, version):
+    """The same faultless camera: version 1 took the place of the cloud's origin for an offset."""
+    file = write_calibration(tmp_path, offset_m=-0.011 * (version == 1)) / "range_correction.yaml"
+    file.write_text(file.read_text().replace("version: 2", f"version: {version}"))
+    ranges_m = np.random.default_rng(0).uniform(1, 3, (144, 176, 1))
+    true = unit_rays(SR4000) * ranges_m
+    frame = with_points(Frame(amplitude=AMPLITUDE), (true - (0, 0, 0.011)).astype(np.float32))
+    np.testing.assert_allclose(
+        CalibratedCamera(str(tmp_path)).depth_m(frame), true[..., 2], atol=2e-3
+    )
+
+
 def test_without_a_range_correction_the_lens_still_gives_depth(tmp_path):
     camera = CalibratedCamera(str(write_calibration(tmp_path, offset_m=None)))
     expected = WALL_M + OFFSET_M * unit_rays(SR4000)[..., 2]

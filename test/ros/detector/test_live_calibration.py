@@ -21,7 +21,7 @@ from wall_frames import OFFSET_M, SR4000, WALL_M, wall_messages, write_calibrati
 
 from tof_grid_detector.frames.messages.raw_image import decode_raw_image
 from tof_grid_detector.ros.shared.driver_messages import driver_messages
-from tof_grid_detector.simulation import RangeError, Sensor, Tour, capture
+from tof_grid_detector.simulation import RangeError, Sensor, Tour, capture, lens
 
 pytestmark = pytest.mark.ros
 
@@ -132,6 +132,11 @@ def test_commit_finds_this_cameras_service_and_reports_its_answer(probe, tmp_pat
     info = received["colour/set_camera_info"]
     assert (info.width, info.height, list(info.d)) == (176, 144, SR4000.D.tolist())
     np.testing.assert_array_equal(np.reshape(info.p, (3, 4)), SR4000.K @ np.eye(3, 4))
+
+    binned = write_calibration(tmp_path / "binned", lens(352, 288, 43), None) / "camera.yaml"
+    binned.rename(tmp_path / "camera_whole_sensor.yaml")
+    assert commit_until("camera_whole_sensor.yaml").success
+    assert received["colour/set_camera_info"].width == 352
 
     serve("ir/set_camera_info", False, "Error storing camera calibration.")
     reply = commit_until("/ir/set_camera_info refused")

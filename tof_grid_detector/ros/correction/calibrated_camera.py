@@ -46,7 +46,8 @@ class CalibratedCamera:
 
         Of a driver's cloud only the ranges count, as its directions come from another lens model.
         """
-        frame = replace(frame, points_m=None)
+        if not (self.correction and self.correction.from_cloud_origin):
+            frame = replace(frame, points_m=None)
         if self.correction:
             frame = corrected(frame, self.correction)
         if frame.distance_m is None:
