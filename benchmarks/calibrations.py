@@ -35,11 +35,9 @@ def calibrations(run: Run) -> None:
         views, truth = detected_views(session), session.sensor.camera
         every = calibrated(views, session.board)
         whole = calibrated([view for view in views if view.measured.all()], session.board)
-        results = {}
-        for label, ours in ("all boards", every), ("whole boards", whole):
-            results[f"{label}: ours"] = _camera(ours)
-            if calibrators.MRCAL:
-                results[f"{label}: mrcal"] = ours and calibrators.mrcal(ours, truth)
+        results = {"all boards: ours": _camera(every), "whole boards: ours": _camera(whole)}
+        if calibrators.MRCAL:
+            results["whole boards: mrcal"] = whole and calibrators.mrcal(whole, truth)
         for name, free in ("calibrateCameraRO", True), ("calibrateCamera", False):
             found = whole and calibrators.opencv(whole, truth, free_shape=free)
             results[f"whole boards: {name}"] = found

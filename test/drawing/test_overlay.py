@@ -10,6 +10,7 @@ from hypothesis.extra import numpy as arrays
 from recorded_boards import BOARD, MISS, cropped, found, held
 
 from tof_grid_detector.drawing.overlay import Notice, draw_overlay
+from tof_grid_detector.drawing.painting import MARGIN
 from tof_grid_detector.recording.coverage import Coverage, KeptView
 
 RAMP = np.tile(np.linspace(0, 1, 176), (144, 1))
@@ -121,7 +122,7 @@ def test_each_notice_is_written_below_the_rest():
     plain = draw_overlay(FLAT, MISS, BOARD)
     notices = [Notice("Calibrated from 20 views.", "good"), Notice("Warning: é " * 99, "bad")]
     result, warning = np.array_split(
-        draw_overlay(FLAT, MISS, BOARD, None, notices)[len(plain) :], 2
+        draw_overlay(FLAT, MISS, BOARD, None, notices)[len(plain) - MARGIN : -MARGIN], 2
     )
     assert result[..., 1].max() > 200 > result[..., 2].max()  # green
     assert warning[..., 2].max() > 200 > warning[..., 1].max()  # red

@@ -34,14 +34,14 @@ def written(calibration, folder):
     return folder
 
 
-def solved_by_mrcal(folder, size, focal, names, outliers="--skip-outlier-rejection"):
+def solved_by_mrcal(folder, size, focal, names):
     program = shutil.which("mrcal-calibrate-cameras")
     if program is None:
         pytest.skip("mrcal is not installed (Debian: mrcal)")
     options = (
         f"--corners-cache corners.vnl --lensmodel LENSMODEL_OPENCV4 --focal {focal} --imagersize "
         f"{size[0]} {size[1]} --object-spacing 0.06 --object-width-n 7 --object-height-n 5 "
-        f"--skip-calobject-warp-solve --skip-regularization {outliers}"
+        "--skip-calobject-warp-solve --skip-outlier-rejection --skip-regularization"
     )
     command = [program, *options.split(), *(f"{name}/*.png" for name in names)]
     run = subprocess.run(command, cwd=folder, env=SYSTEM, capture_output=True, text=True)
@@ -88,12 +88,10 @@ def test_mrcal_finds_the_same_camera_from_corners_vnl(single_calibration, tmp_pa
     assert model["intrinsics"][4] == pytest.approx(ours[4], abs=0.002)
 
 
-def test_mrcal_takes_partial_boards_too(tmp_path):
-    calibration = calibrated(views(sr4000(), 10) + cropped_views(sr4000(), 6))
-    # mrcal's first guess may tilt a small part the wrong way, and it then needs to drop that.
-    [model] = solved_by_mrcal(written(calibration, tmp_path), (176, 144), 250, ["camera"], "")
-    assert model["intrinsics"][:4] == pytest.approx(calibration.cameras[0].lens.values[:4], abs=1)
-    assert (tmp_path / "corners.vnl").read_text().count("\n") == 1 + 16 * 35
+def test_partial_boards_are_kept_from_mrcal():
+    files = calibration_files(calibrated(views(sr4000(), 10) + cropped_views(sr4000(), 6)))
+    assert files["corners.vnl"].count("\n") == 1 + 10 * 35 and "nan" not in files["corners.vnl"]
+    assert json.loads(files["calibration.json"])["cameras"][0]["views_used"] == 16
 
 
 def test_mrcal_finds_the_rig_although_the_board_is_symmetric(

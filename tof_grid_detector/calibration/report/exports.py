@@ -73,14 +73,15 @@ def _rig_members(calibration: Calibration) -> list[RigMember]:
 
 
 def corners_vnl(calibration: Calibration) -> str:
-    """The used views, for mrcal. Views that share a pose share a number and a corner order."""
+    """The used whole boards, for mrcal. Views that share a pose share a number and a corner order.
+
+    mrcal's first guess may tilt a partial board wrongly; it then drops all its corners, and fails.
+    """
     lines = ["# filename x y level"]
     for camera in calibration.cameras:
-        for fit in camera.used:
+        for fit in (fit for fit in camera.used if not fit.view.partial):
             image = f"{camera.name}/{fit.pose_number:05d}.png"
-            # mrcal takes a line without numbers for an image without a board.
-            corners = np.nan_to_num(fit.view.corners, nan=-1)
-            for (x, y), measured in zip(corners, fit.view.measured, strict=True):
+            for (x, y), measured in zip(fit.view.corners, fit.view.measured, strict=True):
                 lines.append(f"{image} {x:.4f} {y:.4f} {0 if measured else '-'}")
     return "\n".join(lines) + "\n"
 
