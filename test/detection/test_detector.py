@@ -196,6 +196,11 @@ def test_the_papers_method_finds_near_boards_and_no_part_of_one(clustering):
     assert not detect(sample("plain", 3, board=BOARD), Board(6, 6, 0.05), **paper).found
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_papers_method_takes_no_covers_edge_for_the_boards_end(seed):
+    assert not detect(sample("larger-covered", seed), method="paper").found
+
+
 def test_the_papers_method_subtracts_a_background():
     image, corners = draw(placement(9))
     stripes = 0.1 + 0.5 * (np.indices(image.shape)[1] // 4 % 2)

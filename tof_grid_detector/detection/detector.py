@@ -167,7 +167,7 @@ class Detector:
                     amplitude, image, None if distance is None else valid(distance)
                 )
             clustering = self._settings.clustering
-            yield paper.find_grid(image, foreground, self._board, self._camera, clustering)
+            yield paper.find_grid(image, foreground, self._board, self._camera, clustering, ranging)
             return
         for verdict in find_grids(image, self._board, ranging):
             yield self._within_window(verdict, distance)

@@ -3,10 +3,13 @@
 import cv2
 import numpy as np
 
+from ..acceptance.covers import with_covers
 from ..acceptance.lines import Finding
+from ..acceptance.relief import measure_relief
 from ..acceptance.sides import has_dark_surround, read_side
 from ..board import Board
 from ..camera import Camera
+from ..geometry.placing import Ranging
 from ..kernels.arrays import Array, Floats, Mask
 from ..kernels.watching import observe, stage
 from ..pencils.clustering import (
@@ -41,7 +44,12 @@ _SUBPIXEL_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.005)
 
 
 def find_grid(
-    image: Floats, foreground: Mask, board: Board, camera: Camera | None, clustering: str
+    image: Floats,
+    foreground: Mask,
+    board: Board,
+    camera: Camera | None,
+    clustering: str,
+    ranging: Ranging,
 ) -> Grid | Miss:
     """Steps A to F of the paper, and the subpixel step of its section 3.2."""
     with stage("preprocessing"):
@@ -57,9 +65,11 @@ def find_grid(
         observe("gradients", straight, labels)
         vertices = _find_vertices(straight, gradients, labels.reshape(straight.shape), board)
         if vertices is not None:
-            verdict = _decide(
-                image, gradients, vertices, lens.to_raw(vertices) if lens else vertices
-            )
+            raw = lens.to_raw(vertices) if lens else vertices
+            verdict: Grid | Miss | None = _rejection(gradients, vertices, raw)
+            if verdict is None:
+                with stage("subpixel"):
+                    verdict = _refined(image, raw, ranging)
             observe("verdict", verdict)
             if isinstance(verdict, Grid):
                 return verdict
@@ -67,14 +77,13 @@ def find_grid(
     return miss
 
 
-def _decide(image: Floats, gradients: Floats, vertices: Floats, raw: Floats) -> Grid | Miss:
+def _rejection(gradients: Floats, vertices: Floats, raw: Floats) -> Miss | None:
     with stage("decision"):
         if is_corrupted(vertices):
             return Miss(Status.IRREGULAR, "the lines are not evenly spaced", raw)
         if is_displaced(vertices, gradients):
             return Miss(Status.DISPLACED, "a line lies on the pattern's rim, or off it", raw)
-    with stage("subpixel"):
-        return _refined(image, raw)
+    return None
 
 
 def label_gradients(gradients: Floats, clustering: str, share: float = _THRESHOLDS[0]) -> Array:
@@ -126,7 +135,7 @@ def _local_axes(image: Floats, gradients: Floats, labels: Array) -> Floats:
     return np.array([centre, (x, y), (-y, x)])
 
 
-def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
+def _refined(image: Floats, vertices: Floats, ranging: Ranging) -> Grid | Miss:
     """OpenCV's subpixel step. Then a test that the paper lacks, against parts of larger boards."""
     rows, cols = vertices.shape[:2]
     spacing = min(np.linalg.norm(np.diff(vertices, axis=k), axis=2).min() for k in (0, 1))
@@ -141,6 +150,8 @@ def _refined(image: Floats, vertices: Floats) -> Grid | Miss:
         return Miss(Status.INCOMPLETE, "not every vertex settled on a corner", vertices)
     box = Box(0, 0, cols, rows)
     sides = [read_side(lattice, box, side) for side in range(4)]
+    relief = measure_relief(lattice, box, sides, ranging.distance_m, ranging.radial)
+    sides = with_covers(sides, relief.steps, lattice.typical.roughness)
     observe("sides", lattice, box, sides, None)
     if any(side.finding is not Finding.ENDS for side in sides):
         return Miss(Status.INCOMPLETE, "the pattern does not end at the outer lines", vertices)
