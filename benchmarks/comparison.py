@@ -14,8 +14,9 @@ _LEAST_PART = 12  # corners in view, from which a partial board is expected
 
 def peers(run: Run) -> None:
     """Our methods against the other detectors, on 176x144 frames with exact corners."""
-    boards = [Case(family, seed) for family in POSITIVES for seed in run.seeds(20)]
-    others = [Case(family, seed) for family in NEGATIVES for seed in run.seeds(4)]
+    families = run.some(POSITIVES)
+    boards = [Case(family, seed) for family in families for seed in run.seeds(20)]
+    others = [Case(family, seed) for family in run.some(NEGATIVES) for seed in run.seeds(4)]
     positive, negative = run_trials(boards, FINDERS), run_trials(others, FINDERS)
     both = Trials([*positive.trials, *negative.trials])
     both.list_failures(run.out / "peers-failures.txt")
@@ -42,7 +43,7 @@ def peers(run: Run) -> None:
             for name in FINDERS
         ],
     )
-    cells = {f: [positive.of(name, family=f) for name in FINDERS] for f in POSITIVES}
+    cells = {f: [positive.of(name, family=f) for name in FINDERS] for f in families}
     table(
         [f"right, of {len(run.seeds(20))}", *FINDERS],
         [[family, *(cell.score for cell in row)] for family, row in cells.items()],
@@ -77,7 +78,7 @@ def negatives(run: Run) -> None:
 def ways(run: Run) -> None:
     """Boards found in each way of making, lighting and holding them, and through each lens."""
     seeds, finders = run.seeds(40), [*OURS, "sb-tuned"]
-    groups = {way: [Case("near", seed, way=way) for seed in seeds] for way in WAYS}
+    groups = {way: [Case("near", seed, way=way) for seed in seeds] for way in run.some(WAYS)}
     for name in LENSES:
         groups[f"{name}, all ways"] = [
             Case("near", seed, way=WAYS[seed % len(WAYS)], lens_name=name) for seed in seeds

@@ -5,9 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+_Case = TypeVar("_Case")
+_QUICK_STEP = 6
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Run:
         """The seeds for a case of which a full run takes `count` frames."""
         frames = 1 if self.quick else math.ceil(count * self.scale)
         return range(self.first_seed, self.first_seed + frames)
+
+    def some(self, cases: Sequence[_Case]) -> Sequence[_Case]:
+        """All of them, or the first and a few more in a quick run."""
+        return cases[::_QUICK_STEP] if self.quick else cases
 
     @contextmanager
     def plot(self, name: str, x_label: str, y_label: str) -> Iterator[Axes]:

@@ -33,6 +33,7 @@ def squares(run: Run) -> None:
 
 def _sweep(run: Run, name: str, label: str, base: Case, **varied: Sequence[Any]) -> None:
     ((field, values),) = varied.items()
+    values = run.some(values)
     seeds, finders = run.seeds(16), [finder for finder in _PLOTTED if finder in FINDERS]
     cases = [replace(base, seed=seed, **{field: value}) for value in values for seed in seeds]
     trials = run_trials(cases, finders)
@@ -93,7 +94,7 @@ def _board_sizes(run: Run) -> Trials:
     seeds = run.seeds(6)
     boards = [Board(cols, rows, round(0.5 / (cols + 1), 3)) for cols, rows in _BOARD_SIZES]
     cases = []
-    for board in boards[::4] if run.quick else boards:
+    for board in run.some(boards):
         for side in _SQUARES_PX:
             roomy = [s for s in _IMAGE_SIZES if largest_square_px(board, lens(*s)) >= side]
             for size in roomy[:1]:

@@ -34,7 +34,7 @@ def test_partial_boards_fix_the_images_corners_and_fit_a_bent_board():
 @given(st.sets(st.integers(0, 34), min_size=4))
 def test_every_renumbering_leaves_each_corner_where_it_was_in_space(chosen):
     seen = np.isin(np.arange(35), list(chosen))
-    choices = Renumberings.keeping(BOARD, seen)
+    choices = Renumberings.keeping(BOARD, tuple(seen))
     assert (choices.orders[0][seen] == np.flatnonzero(seen)).all()
     for order, motion in zip(choices.orders, choices.motions, strict=True):
         kept = seen[order]

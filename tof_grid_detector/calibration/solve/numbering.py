@@ -6,13 +6,14 @@ once the board has a shape, and wherever two cameras must mean the same corner.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ...detection import Board
 from ...detection.board import corner_orders
 from ...detection.geometry.rigid import Rigid
-from ...detection.kernels.arrays import Array, Floats, Mask
+from ...detection.kernels.arrays import Array, Floats
 from ..views import View
 from .adjustment import Adjustment
 from .bundle import Bundle, Member
@@ -21,7 +22,8 @@ from .shape import DENTS, SPACING
 
 _MOST_TRIED = 8  # places for one pose, the likeliest first
 _CLEAR_GAIN = 6.0  # in squared noise; a place that fits better by less may do so by chance
-_SORTING_ROUNDS = 2  # the first turns most views rightly, and the second the rest
+# For each pose, after the round that turns most views rightly, and the one that turns the rest.
+_SORTING_GAINS = (_CLEAR_GAIN / 3, _CLEAR_GAIN)
 _COST_OF_MISSING = 4.0  # the same, for each corner that would have been in view but was not seen
 _RIM_SQUARES = 1.0  # this near the image's edge, a corner that was not seen proves nothing
 _LEAST_LEAD, _MOST_MISSING = 2, 2  # corners; glare may hide so many, and a cover hides more
@@ -43,11 +45,13 @@ class Renumberings:
         whole = [view for view in views if not view.partial]
         seen = np.any([view.measured for view in views], axis=0) | bool(whole)
         turns = 4 if all(view.order_ambiguous for view in whole) else 1
-        return cls.keeping(board, seen, turns)
+        return cls.keeping(board, tuple(seen.tolist()), turns)
 
     @classmethod
-    def keeping(cls, board: Board, seen: Mask, turns: int = 4) -> "Renumberings":
-        """Every turn and shift that keeps the corners `seen` on the board."""
+    @lru_cache(maxsize=256)  # all whole boards ask the same
+    def keeping(cls, board: Board, measured: tuple[bool, ...], turns: int = 4) -> "Renumberings":
+        """Every turn and shift that keeps the measured corners on the board."""
+        seen = np.array(measured)
         size, old = np.array([board.cols, board.rows]), np.flatnonzero(seen)
         nodes = np.column_stack([old % board.cols, old // board.cols])
         orders, motions = [], []
@@ -103,11 +107,13 @@ def turned_alike(bundle: Bundle) -> Bundle:
     if not any(view.order_ambiguous and not view.partial for view in views):
         return bundle
     shape = bundle.shape.held(DENTS).opened(SPACING)
-    trials = [Adjustment(replace(bundle, shape=shape)).solved(rough=True)]
-    for _ in range(_SORTING_ROUNDS):
-        trials.append(Adjustment(best_numbered(trials[-1], least_gain=0)).solved(rough=True))
-    before, after = (Adjustment(trials[which]).pose_costs().mean() for which in (0, -1))
-    return trials[-1] if before - after > _CLEAR_GAIN else bundle
+    trial = Adjustment(replace(bundle, shape=shape)).solved(rough=True)
+    before = Adjustment(trial).pose_costs().mean()
+    for least_gain in _SORTING_GAINS:
+        trial = Adjustment(best_numbered(trial, least_gain=0)).solved(rough=True)
+        if before - Adjustment(trial).pose_costs().mean() < least_gain:
+            return bundle
+    return trial
 
 
 def has_certain_place(board: Board, lens: Lens, view: View, pose: Rigid) -> bool:
@@ -117,7 +123,7 @@ def has_certain_place(board: Board, lens: Lens, view: View, pose: Rigid) -> bool
     """
     if not view.partial:
         return True
-    choices, turns = Renumberings.keeping(board, view.measured), len(corner_orders(board))
+    choices, turns = Renumberings.of(board, [view]), len(corner_orders(board))
     if len(choices.orders) <= turns:
         return True
     missing = _missing(board, lens, view, pose, choices.motions)
