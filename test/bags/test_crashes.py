@@ -18,6 +18,8 @@ from recorded_boards import driver_frame, found, held, record_all, recording, st
 from tof_grid_detector.bags.repair import repair
 from tof_grid_detector.frames.bag_description import DescribedBag
 
+pytestmark = pytest.mark.thorough
+
 resource = pytest.importorskip("resource")
 KILLS = int(os.environ.get("TOF_GRID_KILLS", "6"))
 

@@ -110,6 +110,7 @@ def test_a_bag_that_we_recorded_needs_no_flags_and_detect_takes_the_result(bag, 
     assert first["pose"]["reprojection_error_px"] < 0.05
 
 
+@pytest.mark.thorough
 def test_recorded_partial_boards_are_used_unless_either_command_is_told_not_to(tour, tmp_path):
     parts = [sample("part-cropped", seed, board=BOARD) for seed in range(len(tour))]
     shots = [shot for both in zip(tour, parts, strict=True) for shot in both]
@@ -142,6 +143,7 @@ def test_a_driver_that_bins_or_crops_gets_a_file_for_its_whole_sensor(run, tour,
     assert pytest.approx(own.K) == published.K
 
 
+@pytest.mark.thorough
 def test_without_the_boards_size_the_calibration_is_the_same(run, bag, tmp_path, capsys):
     run(bag)
     assert main(["calibrate", str(bag), "--square", "0.06", "--out", str(tmp_path / "own")]) == 0
@@ -152,6 +154,7 @@ def test_without_the_boards_size_the_calibration_is_the_same(run, bag, tmp_path,
     assert "--square" in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_a_rig_in_which_one_camera_sees_a_negative(run, tmp_path):
     sensors = rig([Sensor(sr4000())] * 2)
     scenes = list(rig_scenes(Board(8, 5, 0.05), sensors, 20))
@@ -163,6 +166,7 @@ def test_a_rig_in_which_one_camera_sees_a_negative(run, tmp_path):
     assert degrees < 0.3 and mm < 5
 
 
+@pytest.mark.thorough
 def test_a_second_print_with_other_squares_spoils_neither_the_rig_nor_the_range(run, tmp_path):
     """It is the larger in some of one camera's images, so that the choice jumps to it."""
     sensors = rig([Sensor(sr4000())] * 2)
@@ -185,6 +189,7 @@ def test_a_second_print_with_other_squares_spoils_neither_the_rig_nor_the_range(
     assert np.nanmax(np.abs(change_m)) < 0.02
 
 
+@pytest.mark.thorough
 def test_a_four_camera_rig_with_a_symmetric_board(run, tmp_path):
     sensors, bags = four_camera_rig(tmp_path)
     assert "a rig of cam0, cam1, cam2, cam3, as the bags were recorded at the same" in run(*bags)
@@ -200,6 +205,7 @@ def test_a_planted_range_error_is_cut_on_other_views(run, tmp_path):
     assert np.abs(after).max() < 0.003
 
 
+@pytest.mark.thorough
 def test_one_bag_with_a_tof_and_a_colour_camera_on_another_clock(run, pair, tmp_path):
     sensors, (tof, colour) = pair
     messages = driver_messages(tof, "/a_tof") + [
@@ -219,6 +225,7 @@ def test_one_bag_with_a_tof_and_a_colour_camera_on_another_clock(run, pair, tmp_
     assert not (tmp_path / "out" / "rig.yaml").exists()
 
 
+@pytest.mark.thorough
 def test_folders_are_a_rig_only_when_told_and_match_by_frame_number(run, pair, tmp_path):
     sensors, (tof, colour) = pair
     folders = [
@@ -242,6 +249,7 @@ def test_bags_recorded_one_after_another_are_one_camera(run, tour, tmp_path):
     assert len(names) > 12 and not names & {"1:000002", "1:000003", "2:000000", "2:000001"}
 
 
+@pytest.mark.thorough
 def test_sessions_of_a_rig_are_joined_by_namespace(run, pair, tmp_path):
     tof = pair[1][0]
     bags = [

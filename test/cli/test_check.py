@@ -89,6 +89,7 @@ def test_another_distortion_fails(check, one, tmp_path):
 
 
 @pytest.mark.parametrize("drift_m", [-0.01, 0.01])
+@pytest.mark.thorough
 def test_a_range_that_has_drifted_by_10_mm_fails(check, one, tmp_path, drift_m):
     error = SESSION.sensor.range_error
     drifted = replace(SESSION.sensor, range_error=replace(error, offset_m=error.offset_m + drift_m))
@@ -102,12 +103,14 @@ def test_a_few_noisy_views_prove_nothing(check, one, tmp_path):
     assert status == 4 and "cannot tell" in verdict
 
 
+@pytest.mark.thorough
 def test_a_good_rig_holds_in_any_order_and_camera_by_camera(check, two):
     inputs, good = two
     assert check(inputs[::-1], good)[0] == check(inputs[1:], good)[0] == 0
 
 
 @pytest.mark.parametrize("axis", range(3))
+@pytest.mark.thorough
 def test_a_camera_that_is_turned_by_half_a_degree_fails(check, two, tmp_path, axis):
     def turn(fields):
         right = fields["cameras"][1]
@@ -122,6 +125,7 @@ def test_a_camera_that_is_turned_by_half_a_degree_fails(check, two, tmp_path, ax
     )
 
 
+@pytest.mark.thorough
 def test_what_cannot_be_checked_is_an_error_that_says_why(check, one, two, tmp_path):
     def resize(fields):
         fields["image_width"], fields["image_height"] = 352, 288

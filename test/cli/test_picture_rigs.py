@@ -14,6 +14,7 @@ from tof_grid_detector.frames.opening import open_inputs
 from tof_grid_detector.recording import board_writer
 from tof_grid_detector.simulation import Sensor, capture, rig, rig_scenes, sr4000
 
+pytestmark = pytest.mark.thorough
 FLAGS = ["--board", "7x5", "--square", "0.06", "--quiet"]
 SENSORS = rig([Sensor(sr4000())] * 2)
 SIDES = ("left", "right")

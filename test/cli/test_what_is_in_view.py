@@ -13,6 +13,7 @@ from tof_grid_detector.cli.shared.summary import Summary
 from tof_grid_detector.detection import Board, Detection, Status
 from tof_grid_detector.simulation import sample
 
+pytestmark = pytest.mark.thorough
 SQUARE = ["--square", "0.06"]
 
 

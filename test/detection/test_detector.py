@@ -34,6 +34,7 @@ def test_boards_of_every_family_are_found_accurately(family):
 
 
 @pytest.mark.parametrize("family", NEGATIVES)
+@pytest.mark.thorough
 def test_hard_negatives_give_no_wrong_board(family):
     for seed in range(25):
         shot = sample(family, seed)
@@ -176,6 +177,7 @@ def test_another_size_is_named(asked, words):
         ("tiles", Status.NO_PATTERN),
     ],
 )
+@pytest.mark.thorough
 def test_misses_have_their_own_reasons(family, status):
     assert [detect(sample(family, seed)).status for seed in range(20)].count(status) >= 19
 
@@ -197,6 +199,7 @@ def test_the_papers_method_finds_near_boards_and_no_part_of_one(clustering):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.thorough
 def test_the_papers_method_takes_no_covers_edge_for_the_boards_end(seed):
     assert not detect(sample("larger-covered", seed), method="paper").found
 

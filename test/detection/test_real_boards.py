@@ -8,6 +8,7 @@ from drawn_boards import draw, farthest, placement
 from tof_grid_detector.detection import Board, Detector, Settings, Status
 from tof_grid_detector.simulation import LENSES, NEGATIVES, PARTIALS, WAYS, sample, varied
 
+pytestmark = pytest.mark.thorough
 BOARD = Board(8, 5, 0.05)
 
 

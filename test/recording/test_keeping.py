@@ -22,6 +22,8 @@ from tof_grid_detector.frames.frame import Frame
 from tof_grid_detector.recording.recorder import Recorder
 from tof_grid_detector.simulation import Tour
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture
 def recorder(tmp_path):

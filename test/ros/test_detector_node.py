@@ -168,6 +168,7 @@ def test_updates_take_effect_or_are_refused_with_a_reason(probe):
         ("simulator_node", {"rate_hz": 0}, "rate_hz must be a number from 0.1"),
     ],
 )
+@pytest.mark.thorough
 def test_a_bad_parameter_at_the_start_is_one_line(probe, module, parameters, cause):
     node = probe.start(module, parameters)
     assert node.finish() == 2

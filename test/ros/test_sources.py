@@ -50,6 +50,7 @@ def test_the_player_waits_for_a_subscriber_and_loops(probe, tmp_path):
     assert player.finish(signal.SIGINT) == 0
 
 
+@pytest.mark.thorough
 def test_the_simulator_publishes_what_the_driver_does(probe):
     forms = {"intensity/image_raw": "mono8", "distance/image_raw16": "mono16"}
     forms |= {"distance/image_raw": "mono8", "confidence/image_raw": "mono8"}

@@ -19,6 +19,8 @@ from tof_grid_detector.simulation.families import draw
 from tof_grid_detector.simulation.lenses import ray_table
 from tof_grid_detector.simulation.raycast import cast
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize("family", POSITIVES + NEGATIVES)
 def test_a_seed_gives_one_frame_and_its_truth(family):

@@ -19,6 +19,7 @@ from tof_grid_detector.simulation import (
 )
 from tof_grid_detector.simulation.holding import largest_square_px
 
+pytestmark = pytest.mark.thorough
 BOARD = Board(7, 5, 0.06)
 
 

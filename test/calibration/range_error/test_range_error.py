@@ -50,6 +50,7 @@ def test_a_planted_error_is_measured_and_taken_out_of_new_views(kind):
     assert errors_on_new_views(sensor, fit.correction).max() < 0.003
 
 
+@pytest.mark.thorough
 def test_no_wiggle_is_invented_from_noise():
     sensor = Sensor(sr4000(), range_noise_m=0.01, range_error=RangeError(offset_m=-0.024))
     fit = calibrated(rendered_views(sensor, 25)).cameras[0].range_fit
@@ -57,6 +58,7 @@ def test_no_wiggle_is_invented_from_noise():
     assert fit.wiggle_m < 0.002
 
 
+@pytest.mark.thorough
 def test_glare_and_wrapped_views_do_not_bend_the_curve(seen):
     spoiled = changed(seen, lambda s: {"distance_m": s.distance_m + 0.3 * (np.arange(24) < 3)})
     spoiled[:2] = changed(spoiled[:2], lambda s: {"distance_m": s.distance_m - 0.9})
@@ -64,16 +66,19 @@ def test_glare_and_wrapped_views_do_not_bend_the_curve(seen):
     assert errors_on_new_views(SENSOR, fit.correction).max() < 0.003
 
 
+@pytest.mark.thorough
 def test_radial_range_taken_for_z_is_pointed_out(seen):
     warnings = calibrated(changed(seen, lambda _: {"distance_kind": "z"})).warnings
     assert any("--distance-kind radial" in text for text in warnings)
 
 
+@pytest.mark.thorough
 def test_a_wrong_scale_is_pointed_out(seen):
     warnings = calibrated(changed(seen, lambda s: {"distance_m": s.distance_m * 2})).warnings
     assert any("is 2.0" in text and "check --square" in text for text in warnings)
 
 
+@pytest.mark.thorough
 def test_a_loose_focal_length_is_pointed_out_as_range_uncertainty():
     noisy = rendered_views(Sensor(sr4000()), 15)
     camera = calibrated([shaken(view, 0.15, n + 50) for n, view in enumerate(noisy)]).cameras[0]
@@ -82,6 +87,7 @@ def test_a_loose_focal_length_is_pointed_out_as_range_uncertainty():
     assert any("may do more harm than good" in text for text in camera.warnings)
 
 
+@pytest.mark.thorough
 def test_black_squares_without_distance_cost_only_their_term(seen):
     def whites(squares):
         fields = ("pixels", "distance_m", "amplitude", "white")
@@ -99,6 +105,7 @@ def test_black_squares_without_distance_cost_only_their_term(seen):
         (lambda s: {"distance_m": np.ones_like(s.distance_m)}, "does not grow"),
     ],
 )
+@pytest.mark.thorough
 def test_useless_distance_costs_only_the_correction(seen, change, cause):
     camera = calibrated(changed(seen[:15], change)).cameras[0]
     assert camera.range_fit is None
@@ -121,6 +128,7 @@ def test_no_error_over_the_image_is_invented(seen):
     assert calibrated(seen).cameras[0].range_fit.over_image_m < 0.0005
 
 
+@pytest.mark.thorough
 def test_the_error_over_the_image_is_not_carried_on_to_where_no_board_has_been():
     """A dip under the boards, which a polynomial would continue up to 100 mm in the corners."""
 
@@ -139,6 +147,7 @@ def test_the_error_over_the_image_is_not_carried_on_to_where_no_board_has_been()
 
 
 @pytest.mark.parametrize(("share", "corrected_for_dark"), [(1 / 25344, False), (0.02, True)])
+@pytest.mark.thorough
 def test_stretched_frames_give_no_dark_term_but_clipped_ones_do(seen, share, corrected_for_dark):
     camera = calibrated(changed(seen, lambda _: {"peak": 65535.0, "peak_share": share})).cameras[0]
     assert (camera.range_fit.correction.dark_m > 0.005) == corrected_for_dark

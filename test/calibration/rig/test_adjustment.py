@@ -19,6 +19,7 @@ from calibration_views import (
 from tof_grid_detector.detection import Board
 from tof_grid_detector.simulation import Rigid, Sensor, lens, rig, sr4000
 
+pytestmark = pytest.mark.thorough
 TOF = Sensor(sr4000())
 NAMES = ("a", "b", "c", "d")
 

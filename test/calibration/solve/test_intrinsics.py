@@ -67,6 +67,7 @@ def test_agrees_with_opencv():
 
 
 @pytest.mark.parametrize(("noise_px", "terms"), [(0.02, ("k1", "p1", "p2")), (0.4, ("k1",))])
+@pytest.mark.thorough
 def test_a_plain_lens_gets_no_more_terms_than_the_views_can_measure(noise_px, terms):
     fit = fit_intrinsics(views(lens(320, 240, 55, k1=-0.1), 10, noise_px=noise_px), BOARD)
     assert (fit.lens.model, fit.lens.terms[4:]) == ("plumb_bob", terms)
@@ -88,6 +89,7 @@ def test_stays_invertible_where_the_best_fit_would_fold():
     assert np.median(fit.errors_px) < 0.05
 
 
+@pytest.mark.thorough
 def test_the_uncertainty_matches_the_errors_made():
     truth = sr4000()
     scores = []
@@ -138,6 +140,7 @@ def test_a_board_that_never_moved_is_one_view():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["sr4000", "kinect"])
+@pytest.mark.thorough
 def test_head_on_views_are_refused_despite_their_low_residual(name, seed):
     with pytest.raises(ValueError, match="tilt the board by 20 to 45 degrees"):
         calibrated(views(LENSES[name], 25, seed, noise_px=0.07, tilt_deg=(0, 2)))
@@ -156,6 +159,7 @@ def test_small_noisy_boards_are_refused_for_their_uncertainty():
         calibrated(views(sr4000(), 6, noise_px=0.2, share=(0.12, 0.15)))
 
 
+@pytest.mark.thorough
 def test_warns_of_the_parts_of_the_image_that_no_board_reached():
     seen = [one for one in views(sr4000(), 90, share=(0.3, 0.4)) if one.corners[:, 0].min() > 60]
     assert any("upper left, left, lower left" in text for text in calibrated(seen).warnings)

@@ -10,6 +10,7 @@ from tof_grid_detector.calibration.solve.shape import Shape
 from tof_grid_detector.detection import Board
 from tof_grid_detector.simulation import sr4000
 
+pytestmark = pytest.mark.thorough
 TRUE = sr4000().K[[0, 1, 0, 1], [0, 1, 2, 2]]
 
 

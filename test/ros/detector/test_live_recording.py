@@ -104,6 +104,7 @@ def test_an_unwritable_path_or_a_full_disk_leaves_detection_running(probe, tmp_p
     assert len(kept) == int(values["recorded_boards"]) > 0
 
 
+@pytest.mark.thorough
 def test_a_rig_keeps_a_view_that_is_new_for_only_one_camera(probe, tmp_path):
     left, right = (
         probe.start(
@@ -155,6 +156,7 @@ def test_a_rig_keeps_a_view_that_is_new_for_only_one_camera(probe, tmp_path):
     assert len(stamps[0] & stamps[1]) >= 2
 
 
+@pytest.mark.thorough
 def test_another_image_size_begins_another_bag(probe, tmp_path):
     node = probe.detector({"record.path": tmp_path / "boards", "use_distance": False})
     small = shot_and_messages()[0].amplitude
