@@ -64,7 +64,8 @@ def mean_square(lattice: Lattice, corners: Corners) -> MeanSquare:
             square, pairs = _average(
                 pyramid.image(level, each), grid, shapes, usable.reshape(layout)
             )
-            rated += [MeanSquare(*_rate(square, _frequencies(grid)))] * (pairs >= _MIN_PAIRS)
+            if pairs >= _MIN_PAIRS:
+                rated.append(MeanSquare(*_rate(square, _frequencies(grid))))
         if rated:
             # Cleaning makes sharp squares out of tiles, so it only has a say in the smear.
             least = min(rated, key=lambda each: each.skew / 2 + each.streak)

@@ -44,5 +44,6 @@ def why_not_whole(
     if count >= wanted:
         return Status.INCOMPLETE, "the pattern is not seen to end on every side"
     lost = corners.shapes[~corners.measured]
-    glare = "; a bright spot lies on the others" * (len(lost) and has_bright_spot(lattice, lost))
+    glaring = len(lost) and has_bright_spot(lattice, lost)
+    glare = "; a bright spot lies on the others" if glaring else ""
     return Status.INCOMPLETE, f"only {count} of {wanted} corners could be measured{glare}"
