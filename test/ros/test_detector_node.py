@@ -58,7 +58,7 @@ def test_a_bare_node_answers_every_frame_and_shows_it(probe):
     assert not missed.found and missed.reason and not missed.corners
     probe.wait(lambda: "outline" not in drawn(markers[-1]), lambda: probe.send(empty))
 
-    status, values = probe.diagnosis("no board", lambda: probe.send(empty))
+    status, values = probe.diagnosis("no board", lambda: probe.send_in_step(empty))
     assert missed.reason in status.message
     assert float(values["rate_hz"]) > 0 and float(values["latency_ms"]) > 0
     assert int(values["frames"]) > int(values["boards"]) > 10

@@ -180,6 +180,11 @@ class Probe:
             lambda: sent.add(self.send(messages, **options)),
         )
 
+    def send_in_step(self, messages, patience_s=2):
+        """Send a frame and let the detector answer it, so that a slow one drops none."""
+        heard, stamp = self.listen("grid/detection"), self.send(messages)
+        self.within(patience_s, lambda: heard and stamp_ns(heard[-1]) == stamp)
+
     def diagnosis(self, text, meanwhile=lambda: None):
         """The next status whose message has the text, and its values."""
         heard = self.listen("/diagnostics", DiagnosticArray)

@@ -30,7 +30,7 @@ def test_a_partial_board_is_published_reported_and_recorded(probe, tmp_path):
     parts = probe.listen("grid/partial", PartialGrid)
     shot, messages = shot_and_messages("part-cropped")
     probe.wait(lambda: len(parts) > 8, lambda: probe.send(messages))
-    _, values = probe.diagnosis("part of a board in view", lambda: probe.send(messages))
+    _, values = probe.diagnosis("part of a board in view", lambda: probe.send_in_step(messages))
     assert int(values["partial_boards"]) > 0 and values["recorded_partial_boards"] == "0"
     assert probe.set({"record.partial": True}).successful
     probe.wait(lambda: "recorded partial board 1" in node.log, lambda: probe.send(messages))
