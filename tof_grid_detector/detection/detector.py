@@ -1,7 +1,6 @@
 """The detector: one frame in, one Detection out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from time import perf_counter
 
 import cv2
@@ -39,20 +38,23 @@ _BLANK = (
 def find_grids(image: Floats, board: Board, ranging: Ranging) -> Iterator[Grid | Miss]:
     """The `auto` method, stage by stage: a verdict on each chequered patch of the image."""
     pyramid = Pyramid(image)
-    candidates = Candidates(pyramid)
+    candidates, most = Candidates(pyramid), np.inf
     for edges, cleaning in candidates:  # saddles, joined by edges into regions
         vertices = find_vertices(edges)  # two clusters, two Hough transforms, two pencils
         if vertices is None:
             continue
         with stage("lattice"):
-            lattice = trace_lattice(pyramid, vertices, cleaning)  # confirmed, and followed outwards
+            lattice = trace_lattice(pyramid, vertices, cleaning, most)  # confirmed, and followed
         if lattice is None:
+            continue
+        candidates.settle(lattice.points)
+        if len(lattice.nodes) > most:
             continue
         verdict = judge(lattice, board, ranging.distance_m, ranging.radial)  # whole and still?
         observe("verdict", verdict)
         yield verdict if isinstance(verdict, Grid) else verdict.founded_on(vertices, lattice.weight)
-        candidates.settle(lattice.points)
         if isinstance(verdict, Grid):
+            most = (board.cols + 2) * (board.rows + 2)  # a larger pattern can be no rival
             candidates.glance_for_rivals(verdict.measured.size)
 
 
@@ -99,7 +101,8 @@ class Detector:
             detection = Detection(status=Status.NO_SIGNAL, reason=_NO_SIGNAL)
         else:
             detection = self._search(amplitude, image, ranging)
-        return replace(detection, elapsed_s=perf_counter() - start)
+        object.__setattr__(detection, "elapsed_s", perf_counter() - start)  # not yet shared
+        return detection
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that the first frame is as quick as the rest."""
@@ -142,13 +145,12 @@ class Detector:
     def _search(self, amplitude: Array, image: Floats, ranging: Ranging) -> Detection:
         verdicts = list(self._verdicts(amplitude, image, ranging))
         if grids := distinct([each for each in verdicts if isinstance(each, Grid)]):
-            found = describe(grids[0], image, self._board, self._camera, ranging)
-            return replace(found, boards_seen=len(grids))
+            return describe(grids, image, self._board, self._camera, ranging)
         misses = [NO_PATTERN, *(each for each in verdicts if isinstance(each, Miss))]
         best = max(misses, key=lambda miss: miss.support)
         if best.status is Status.NO_PATTERN and ranging.distance_m is not None:
             with stage("blank"):
-                if shows_blank_sheet(image, valid(ranging.distance_m)):
+                if shows_blank_sheet(image, ranging.distance_m):
                     best = Miss(Status.BLANK_SURFACE, _BLANK)
         pencils = None if best.vertices is None else pencils_through(best.vertices)
         return Detection(

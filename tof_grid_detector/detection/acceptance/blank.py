@@ -32,12 +32,12 @@ _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 def shows_blank_sheet(image: Floats, distance_m: Floats) -> bool:
-    """Whether any patch is such a sheet. `distance_m` is NaN where invalid."""
+    """Whether any patch is such a sheet."""
     step = max(1, round(max(image.shape) / _WORKING_WIDTH_PX))
     grey = np.ascontiguousarray(image[::step, ::step])
     soft = cv2.blur(grey, (3, 3))
-    known = np.fmin(np.fmax(distance_m[::step, ::step], 0), _FARTHEST_M)
-    distance = cv2.medianBlur(known.astype(np.float32), 3)
+    some = np.ascontiguousarray(distance_m[::step, ::step], np.float32)
+    distance = cv2.medianBlur(np.where((some > 0) & (some < _FARTHEST_M), some, np.float32(0)), 3)
     bends = (np.abs(cv2.Sobel(distance, -1, *order, scale=0.25)) for order in ((2, 0), (0, 2)))
     even = np.maximum(*bends) < _MAX_BEND * distance
     even &= cv2.morphologyEx(soft, cv2.MORPH_GRADIENT, _NEIGHBOURS) < _MAX_GREY_STEP

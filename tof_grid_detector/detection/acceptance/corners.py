@@ -1,15 +1,14 @@
 """The final measurement of a box of corners: which are clean, and which lie where they should."""
 
-from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats, Mask
+from ..kernels.arrays import Array, Flags, Floats, Image, Integers, Mask, Table, Tables
 from ..kernels.jit import kernel
 from ..kernels.numerics import median, quantile, sample
 from ..search.grid_model import AT, DU, DV, EXTENT, GridModel
-from ..search.lattice import MIN_LATTICE, Box, Lattice, Typical, bounds, parity
+from ..search.lattice import MIN_LATTICE, Box, Lattice, Typical, parity
 from ..search.probing import Reader, dimming, is_corner
 from ..search.pyramid import PLAIN
 from ..search.subpixel import ASYMMETRY, CONTRAST, GREY, LOPSIDEDNESS, MIN_WINDOW_PX, Window, X, Y
@@ -45,16 +44,15 @@ HIDDEN, SEEN, FAIR, CLEAN = range(4)
 class Corners(NamedTuple):
     """A box's corners, row by row. Those that are not `measured` are where the model puts them.
 
-    `light` is each one's grey and contrast. `scatter_px` is the median distance from where the
-    neighbours put a corner, and `irregularity` that over what a real print and noise may give.
-    The model is `contradicted` if clean corners disagree with it, as on a fold.
+    `looks` has each one's grey, contrast, and asymmetry over contrast. `scatter_px` is the median
+    distance from where the neighbours put a corner, and `irregularity` that over what a real print
+    and noise may give. The model is `contradicted` if clean corners disagree with it, as on a fold.
     """
 
     box: Box
     nodes: Floats
     points: Floats
-    light: Floats
-    asymmetries: Floats
+    looks: Floats
     grades: Array
     measured: Mask
     shapes: Floats
@@ -78,38 +76,34 @@ class Corners(NamedTuple):
 
     def span_the_box(self) -> bool:
         """Whether each outer line has a trusted corner. One without may be a board's rim."""
-        return bounds(self.nodes[self.trusted]) == self.box
+        grades = self.grades.tolist()
+        return all(max(grades[self.box.along(side)]) >= FAIR for side in range(4))
 
 
 def measure_box(lattice: Lattice, box: Box, sides: list[Side]) -> Corners | None:
     """None if too few corners are clean to say where the others belong."""
     nodes, reader, typical = box.nodes(), lattice.reader, lattice.typical
-    shapes = lattice.model.shapes(nodes)
-    extents = shapes[:, EXTENT].reshape(box.rows, box.cols, 2)
-    outer_lines = extents[:, 0, 0], extents[0, :, 1], extents[:, -1, 0], extents[-1, :, 1]
-    for side, extent in zip(sides, outer_lines, strict=True):
+    shapes = lattice.expected(box)[0].copy()
+    for n, side in enumerate(sides):
         if side.length < FULL_LENGTH:
-            extent[:] = side.length * _WIDE.squares
-    squares = np.clip(
-        _WIDE.squares + _WIDENING * (typical.roughness - _LOW_NOISE), _WIDE.squares, 1
-    )
-    table = reader.measure(shapes, _WIDE._replace(squares=float(squares)))
+            shapes[box.along(n), EXTENT, n % 2] = side.length * _WIDE.squares
+    squares = min(_WIDE.squares + _WIDENING * max(typical.roughness - _LOW_NOISE, 0.0), 1.0)
+    image, table = reader.image(0), reader.measure(shapes, Window(squares, *_WIDE[1:]))
     noise = quantile(table[:, ASYMMETRY].copy(), _NOISE_QUANTILE)
-    expected = _expected_contrasts(reader.image(0), shapes, nodes, typical)
-    grades = _grades(table, expected, noise)
-    looks = _looks(table)
-    for window in (_NARROW, _INSIDE_MARKS):
+    grades, looks, worst = _graded(image, shapes, nodes, typical, table, noise)
+    for window in (_NARROW, _INSIDE_MARKS) if worst < CLEAN else ():
         again = np.flatnonzero(grades < (CLEAN if window is _NARROW else FAIR))
         if not len(again):
             break
         rows = reader.measure(shapes[again], window)
-        regraded = np.minimum(_grades(rows, expected[again], noise), FAIR)
+        regraded, seen, _ = _graded(image, shapes[again], nodes[again], typical, rows, noise)
+        regraded = np.minimum(regraded, FAIR)
         if window is _INSIDE_MARKS:  # too small to tell glare's slope from a shift
             even = rows[:, LOPSIDEDNESS] < _MAX_TIGHT_LOPSIDEDNESS * np.abs(rows[:, CONTRAST])
-            again, rows, regraded = (
-                each[even & (regraded == FAIR)] for each in (again, rows, regraded)
+            again, rows, regraded, seen = (
+                each[even & (regraded == FAIR)] for each in (again, rows, regraded, seen)
             )
-        table[again], grades[again], looks[again, :2] = rows, regraded, _looks(rows)[:, :2]
+        table[again], grades[again], looks[again, :2] = rows, regraded, seen[:, :2]
     corners = _reconciled(lattice.model, box, table, looks, grades)
     if corners is None or reader.cleaning == PLAIN:
         return corners
@@ -123,36 +117,32 @@ def measure_box(lattice: Lattice, box: Box, sides: list[Side]) -> Corners | None
     return min(corners, plain, key=lambda each: each.scatter_px)
 
 
-def _looks(table: Floats) -> Floats:
-    """Rows of grey, contrast, and asymmetry over contrast."""
-    contrast = np.abs(table[:, CONTRAST])
-    return np.column_stack([table[:, GREY], contrast, table[:, ASYMMETRY] / contrast])
-
-
 def _reconciled(
     model: GridModel, box: Box, table: Floats, looks: Floats, first_grades: Array
 ) -> Corners | None:
     nodes, points, grades = box.nodes(), table[:, X : Y + 1].copy(), first_grades.copy()
-    demoted = True
-    while demoted:
-        trusted = grades >= FAIR
-        count = np.count_nonzero(trusted)
-        if count < MIN_LATTICE:
-            return None
-        model = model.refitted(nodes[trusted], points[trusted], np.ones(count))
+    weights, measured = (grades >= FAIR).astype(float), np.empty(len(nodes), bool)
+    for _ in range(np.count_nonzero(weights) + 1 - MIN_LATTICE):
+        model = model.refitted(nodes, points, weights)
         shapes = model.shapes(nodes)
-        demoted = _demote_worst(points, grades, shapes)
-    measured, scatter_px, irregularity = _fill_in(points, grades, shapes)
-    gaps = np.hypot(*(table[:, X : Y + 1] - points)[~measured & (first_grades == CLEAN)].T)
-    contradicted = bool(
-        len(gaps) > _MAX_CONTRADICTING * len(nodes) or (gaps > _MAX_CONTRADICTION_PX).any()
-    )
+        worst, scatter_px, irregularity, missing = _review(points, grades, shapes, measured)
+        if worst < 0:
+            break
+        grades[worst], weights[worst] = SEEN, 0  # it misleads its neighbours
+    else:
+        return None
+    contradicted = False
+    if missing:
+        points[~measured] = shapes[~measured, AT]
+        gaps = np.hypot(*(table[:, X : Y + 1] - points)[~measured & (first_grades == CLEAN)].T)
+        contradicted = bool(
+            len(gaps) > _MAX_CONTRADICTING * len(nodes) or (gaps > _MAX_CONTRADICTION_PX).any()
+        )
     return Corners(
         box,
         nodes,
         points,
-        looks[:, :2],
-        looks[:, 2].copy(),
+        looks,
         grades,
         measured,
         shapes,
@@ -164,73 +154,52 @@ def _reconciled(
 
 
 @kernel
-def _expected_contrasts(image: Floats, shapes: Floats, nodes: Floats, typical: Typical) -> Floats:
-    expected = np.empty(len(nodes))
-    for i in range(len(nodes)):
-        light = dimming(
-            sample(image, shapes[i, AT, 0], shapes[i, AT, 1]), typical.grey, typical.contrast
-        )
-        expected[i] = light * typical.contrast * parity(nodes[i, 0], nodes[i, 1])
-    return expected
-
-
-@kernel
-def _grades(table: Floats, expected_contrasts: Floats, noise: float) -> Array:
-    grades = np.full(len(table), HIDDEN)
+def _graded(
+    image: Image, shapes: Tables, nodes: Table, typical: Typical, table: Table, noise: float
+) -> tuple[Array, Floats, int]:
+    """The grades; rows of grey, contrast, and asymmetry over contrast; and the worst grade."""
+    grades, looks, worst = np.empty(len(table), np.int64), np.empty((len(table), 3)), CLEAN
     for i in range(len(table)):
         row, contrast = table[i], abs(table[i, CONTRAST])
-        if is_corner(row, expected_contrasts[i]):
-            clean = (
-                row[ASYMMETRY] < max(_CLEAN_ASYMMETRY * contrast, _CLEAN_NOISE_FACTOR * noise)
-                and row[LOPSIDEDNESS] < _MAX_CLEAN_LOPSIDEDNESS * contrast
-                and contrast > _MIN_CLEAN_CONTRAST * abs(expected_contrasts[i])
-            )
-            grades[i] = CLEAN if clean else SEEN
-    return grades
+        grey = sample(image, shapes[i, AT, 0], shapes[i, AT, 1])
+        expected = dimming(grey, typical.grey, typical.contrast) * typical.contrast
+        clean = (
+            (row[ASYMMETRY] < max(_CLEAN_ASYMMETRY * contrast, _CLEAN_NOISE_FACTOR * noise))
+            & (row[LOPSIDEDNESS] < _MAX_CLEAN_LOPSIDEDNESS * contrast)
+            & (contrast > _MIN_CLEAN_CONTRAST * abs(expected))
+        )
+        seen = is_corner(row, expected * parity(nodes[i, 0], nodes[i, 1]))
+        grades[i] = (CLEAN if clean else SEEN) if seen else HIDDEN
+        looks[i, 0], looks[i, 1], looks[i, 2] = row[GREY], contrast, row[ASYMMETRY] / contrast
+        worst = min(worst, grades[i])
+    return grades, looks, worst
 
 
 @kernel
-def _errors(points: Floats, grades: Array, shapes: Floats) -> tuple[Floats, float]:
-    """Each corner's distance from the model in pixels, and the median of the trusted ones'."""
-    errors, trusted = np.empty(len(points)), np.full(len(points), np.nan)
+def _review(
+    points: Table, grades: Integers, shapes: Tables, measured: Flags
+) -> tuple[int, float, float, int]:
+    """Hold the corners against the model, and mark those that count as `measured`.
+
+    Returns the trusted corner that is farthest out of place, or -1; the scatter and irregularity;
+    and how many are not measured.
+    """
+    errors, trusted, sides = np.empty(len(points)), np.empty(len(points)), np.empty(len(points))
     for i in range(len(points)):
-        errors[i] = hypot(points[i, 0] - shapes[i, AT, 0], points[i, 1] - shapes[i, AT, 1])
-        if grades[i] >= FAIR:
-            trusted[i] = errors[i]
-    return errors, median(trusted)
-
-
-@kernel
-def _side_px(shape: Floats) -> float:
-    return float(np.sqrt(abs(shape[DU, 0] * shape[DV, 1] - shape[DU, 1] * shape[DV, 0])))
-
-
-@kernel
-def _demote_worst(points: Floats, grades: Array, shapes: Floats) -> bool:
-    """Distrust the corner that is farthest out of place, if any is. It misleads its neighbours."""
-    errors, scatter = _errors(points, grades, shapes)
-    worst, excess = -1, 1.0
+        dx, dy = points[i, 0] - shapes[i, AT, 0], points[i, 1] - shapes[i, AT, 1]
+        errors[i] = np.sqrt(dx * dx + dy * dy)
+        trusted[i] = errors[i] if grades[i] >= FAIR else np.nan
+        area = shapes[i, DU, 0] * shapes[i, DV, 1] - shapes[i, DU, 1] * shapes[i, DV, 0]
+        sides[i] = np.sqrt(abs(area))
+    scatter, worst, excess, missing = median(trusted), -1, 1.0, 0
     for i in range(len(points)):
-        limit = _MAX_OFF_PX + _MAX_OFF_SQUARES * _side_px(shapes[i])
+        limit = _MAX_OFF_PX + _MAX_OFF_SQUARES * sides[i]
         if grades[i] == FAIR:
             limit = min(limit, _FAIR_OFF_PX + _FAIR_OFF_SCATTERS * scatter)
-        if grades[i] >= FAIR and errors[i] > excess * limit:
-            worst, excess = i, errors[i] / limit
-    if worst >= 0:
-        grades[worst] = SEEN
-    return worst >= 0
-
-
-@kernel
-def _fill_in(points: Floats, grades: Array, shapes: Floats) -> tuple[Mask, float, float]:
-    """Put in the model's place for each corner that is not measured."""
-    errors, scatter = _errors(points, grades, shapes)
-    measured, sides = np.empty(len(points), np.bool_), np.empty(len(points))
-    for i in range(len(points)):
-        sides[i] = _side_px(shapes[i])
-        measured[i] = grades[i] >= FAIR or (
-            grades[i] == SEEN and errors[i] < _SEEN_OFF_PX + _SEEN_OFF_SCATTERS * scatter
-        )
-        if not measured[i]:
-            points[i, 0], points[i, 1] = shapes[i, AT, 0], shapes[i, AT, 1]
-    return measured, scatter, scatter / (_MAX_SCATTER_PX + _MAX_SCATTER_SQUARES * median(sides))
+        if trusted[i] > excess * limit:
+            worst, excess = i, trusted[i] / limit
+        borne_out = (grades[i] == SEEN) & (errors[i] < _SEEN_OFF_PX + _SEEN_OFF_SCATTERS * scatter)
+        measured[i] = (grades[i] >= FAIR) | borne_out
+        missing += not measured[i]
+    usual = _MAX_SCATTER_PX + _MAX_SCATTER_SQUARES * median(sides)
+    return worst, scatter, scatter / usual, missing

@@ -32,6 +32,8 @@ def with_covers(sides: list[Side], steps: tuple[float, ...], roughness: float) -
         step = steps[n] - sorted([0.0, 0.0, *(steps[k] for k in others if steps[k] > 0)])[-2]
         observe("cover", n, step)
         short = side.length < FULL_LENGTH
+        if side.straight and not (short or step > MIN_STEP_WITH_GREY):
+            continue
         off = abs(side.surround - median([sides[k].surround for k in others] or [1.0]))
         unlike = _is_unlike(side, [sides[k] for k in others], slack)
         amiss = unlike or (short and (off > _SAME_GREY or side.surround < _MIN_WHITE))

@@ -24,7 +24,8 @@ def find_extent(lattice: Lattice) -> tuple[Box, list[Side]]:
     out if the pattern is seen to end before them, and none of them is flawless.
     """
     box = bounds(lattice.nodes)
-    for side in range(4):
+    is_full = len(lattice.nodes) == box.cols * box.rows
+    for side in range(0 if is_full else 4):
         inner = box
         for _ in range(_STRAY_LINES):
             line = inner.side(side)

@@ -7,12 +7,14 @@ the insides of the squares do not matter.
 """
 
 from enum import IntEnum
+from math import hypot
 
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import inner
 from ..kernels.numerics import sample
+from ..search.grid_model import AT, Held, position
 from ..search.lattice import Typical, parity
 from ..search.probing import dimming
 
@@ -34,13 +36,14 @@ class Finding(IntEnum):
 # RIDGE: how far the grey rises there and falls again, as over a thin margin.
 # SQUARE_PX: a square's length along the line. LIT: 1 if glare lies on it.
 FINDING, LENGTH, SWAP, ECHO, SURROUND, RIDGE, SQUARE_PX, LIT = range(8)
+COLUMNS = 8
 
 # A line is read at these depths, in squares. The first few lie between its last two corners, and
 # the last is past the longest outer squares that prints have.
 _STEP, _INNER = 0.1, 3
 _DEPTHS = np.concatenate([[-0.65, -0.5, -0.35], np.arange(0.15, 2.0, _STEP)])
 _NEAR, _FAR = 0.14, 0.3  # squares to either side: on the white round a marker, and clear of blur
-_ACROSS = (0.0, (1 - _NEAR / _FAR) / 2, (1 + _NEAR / _FAR) / 2, 1.0)  # the four, from far to far
+_ACROSS = (1 + np.array([-_FAR, -_NEAR, _NEAR, _FAR]) / _FAR) / 2  # the four, from far to far
 _HALF_SQUARE = 5  # readings; so many hold the shortest of outer squares
 _BLUR_PX = 1.5  # an edge has all but settled this far from its middle
 _MIN_PAST_PX = 0.7  # so far past the stop, a swapped edge already has half its strength
@@ -59,56 +62,68 @@ _MIN_SLOPE_WIDTH_PX = 6.0  # in narrower squares, the near readings are all blur
 _CLIPPED = 0.05  # this near the image's top value, an edge has lost most of its strength
 
 
-@kernel
-def places_along(nodes: Floats, outwards: Floats) -> Floats:
-    """Each node, and then the two far places astride its line at each depth."""
-    places, n = np.empty((len(nodes) * (1 + 2 * len(_DEPTHS)), 2)), 0
-    for i in range(len(nodes)):
-        for k in range(-1, 2 * len(_DEPTHS)):
-            depth, aside = (0.0, 0.0) if k < 0 else (_DEPTHS[k // 2], _FAR * (2 * (k % 2) - 1))
-            for axis in range(2):
-                places[n, axis] = nodes[i, axis] + (depth * outwards[axis] or aside)
-            n += 1
-    return places
-
-
-@kernel
+@inner
 def read_lines(
-    image: Floats, points: Floats, nodes: Floats, outwards: Floats, typical: Typical, top: float
-) -> Floats:
-    """A row for each line, from the pixels (lines, places, 2) of all but its node's place."""
-    lines, greys = np.full((len(nodes), 8), np.nan), np.empty((len(nodes), 4, len(_DEPTHS)))
-    lifts, any_lit = np.empty(len(nodes)), False
+    image: Floats,
+    scale: float,
+    model: Held,
+    nodes: Floats,
+    shapes: Floats,
+    outwards: tuple[float, float],
+    typical: Typical,
+    top: float,
+    lines: Floats,
+) -> None:
+    """Fill in a row for each node's line. `image` is `scale` times as wide as the model's."""
+    greys, sides = np.empty((len(nodes), 4, len(_DEPTHS))), np.empty((2, len(_DEPTHS)))
+    lifts, wide, any_lit = np.empty(len(nodes)), np.empty(len(nodes)), False
+    far = np.empty((2 * len(_DEPTHS), 2))
     for i in range(len(nodes)):
+        _far_places(model, nodes[i], shapes[i, AT], outwards, scale, far)
         sign = typical.contrast * parity(nodes[i, 0], nodes[i, 1]) * (outwards[0] + outwards[1])
         for k in range(len(_DEPTHS)):
             white, black = 2 * k + (sign > 0), 2 * k + (sign <= 0)
-            x, y = points[i, white, 0], points[i, white, 1]
-            dx, dy = points[i, black, 0] - x, points[i, black, 1] - y
+            x, y = far[white, 0], far[white, 1]
+            dx, dy = far[black, 0] - x, far[black, 1] - y
             for row in range(4):
                 greys[i, row, k] = sample(image, x + _ACROSS[row] * dx, y + _ACROSS[row] * dy)
+        middle = 2 * (_INNER + _HALF_SQUARE)
+        lines[i, SQUARE_PX] = 2 * _apart(far, middle, middle + 2 * _HALF_SQUARE)
+        wide[i] = _apart(far, 2 * _INNER, 2 * _INNER + 1) > 2 * _FAR * _MIN_SLOPE_WIDTH_PX
         lifts[i], lines[i, LIT] = _glare_on(greys[i], typical)
         any_lit |= lines[i, LIT] > 0
     for i in range(len(nodes)):
-        middle = 2 * (_INNER + _HALF_SQUARE)
-        lines[i, SQUARE_PX] = 2 * _apart(points[i], middle, middle + 2 * _HALF_SQUARE)
-        wide = _apart(points[i], 2 * _INNER, 2 * _INNER + 1) > 2 * _FAR * _MIN_SLOPE_WIDTH_PX
         clipped = (
             top - _CLIPPED * (typical.white - typical.black) if lifts[i] > _FAR_LIFT else np.inf
         )
-        whites, blacks = _either_side(greys[i], any_lit and wide, clipped)
-        _judge_line(whites, blacks, typical, lines[i])
+        _either_side(greys[i], any_lit and wide[i] > 0, clipped, sides[0], sides[1])
+        _judge_line(sides[0], sides[1], typical, lines[i])
         if any_lit and not lines[i, LIT] and _SURE_SWAP < lines[i, SWAP] <= MAX_SWAP:
             lines[i, FINDING] = Finding.UNCLEAR.value
-    return lines
 
 
-@kernel
+@inner
+def _far_places(
+    model: Held, node: Floats, at: Floats, outwards: tuple[float, float], scale: float, far: Floats
+) -> None:
+    """The pixels of the two far places astride a line, at each depth."""
+    # The line starts from the corner itself, which the fit alone may miss by a little.
+    u, v = node[0], node[1]
+    x, y = position(model, u, v)
+    off_x, off_y = at[0] - x + 0.5, at[1] - y + 0.5
+    for n in range(2 * len(_DEPTHS)):
+        depth, aside = _DEPTHS[n >> 1], _FAR * (2 * (n & 1) - 1)
+        along_u, along_v = depth * outwards[0] or aside, depth * outwards[1] or aside
+        x, y = position(model, u + along_u, v + along_v)
+        far[n, 0], far[n, 1] = (x + off_x) * scale - 0.5, (y + off_y) * scale - 0.5
+
+
+@inner
 def _apart(points: Floats, a: int, b: int) -> float:
-    return float(np.hypot(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1]))
+    return hypot(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1])
 
 
-@kernel
+@inner
 def _glare_on(greys: Floats, typical: Typical) -> tuple[float, bool]:
     """How far the line's black outer square is lifted, and whether that is glare."""
     full, brightest, darkest = typical.white - typical.black, -np.inf, np.inf
@@ -123,14 +138,15 @@ def _glare_on(greys: Floats, typical: Typical) -> tuple[float, bool]:
     return lift, lift > (_LITTLE_LIFT if brightest > typical.white + _SPOT * full else _FAR_LIFT)
 
 
-@kernel
-def _either_side(greys: Floats, sloping: bool, clipped: float) -> tuple[Floats, Floats]:
-    """The greys on a line's white and black side; infinity where both are `clipped`.
+@inner
+def _either_side(
+    greys: Floats, sloping: bool, clipped: float, white: Floats, black: Floats
+) -> None:
+    """Fill in the greys on a line's white and black side; infinity where both are `clipped`.
 
     Glare's slope passes for an edge, so it is taken out: a slope grows from the near readings to
     the far ones, and an edge does not.
     """
-    white, black = np.empty(len(_DEPTHS)), np.empty(len(_DEPTHS))
     for k in range(len(_DEPTHS)):
         near, far = greys[1, k] - greys[2, k], greys[0, k] - greys[3, k]
         if min(greys[1, k], greys[2, k]) > clipped:
@@ -142,10 +158,9 @@ def _either_side(greys: Floats, sloping: bool, clipped: float) -> tuple[Floats, 
             white[k], black[k] = middle + step / 2, middle - step / 2
         else:
             white[k], black[k] = (greys[0, k] + greys[1, k]) / 2, (greys[2, k] + greys[3, k]) / 2
-    return white, black
 
 
-@kernel
+@inner
 def _judge_line(white: Floats, black: Floats, typical: Typical, line: Floats) -> None:
     """Fill in a line's row from the greys along it, named for the outer squares' colours."""
     edge, seen = np.empty(len(white)), len(white)
@@ -194,7 +209,7 @@ def _judge_line(white: Floats, black: Floats, typical: Typical, line: Floats) ->
         line[RIDGE] = (lightest - max(black[last], black[peak])) / outer
 
 
-@kernel
+@inner
 def _stop(edge: Floats, seen: int) -> tuple[int, int]:
     """The outer edge's strongest reading, and the one from which it stays under half of that."""
     peak, stop = _INNER, _INNER + 2

@@ -4,21 +4,23 @@ A still print's average square is an ideal one, perhaps with a mark in its middl
 all directions. Harmonic (m, n) has m half waves across the square and n down it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Mask
-from ..kernels.jit import kernel
-from ..kernels.numerics import blend, sample
+from ..kernels.arrays import Flags, Floats, Image, Mask, Table, Tables
+from ..kernels.jit import inner, kernel
+from ..kernels.numerics import sample
 from ..search.grid_model import DUU, DVV
 from ..search.lattice import Lattice
-from ..search.pyramid import PLAIN, change_level
+from ..search.pyramid import PLAIN
 from .corners import CLEAN, Corners
 
 _SAMPLES = 8  # along each side of a square, which holds the third harmonics
 _HARMONICS = np.array([(m, n) for m in (1, 3) for n in (-3, -1, 1, 3)], np.float64)
 _PLACES = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+_US, _VS = (each.ravel() for each in np.meshgrid(_PLACES - 0.5, _PLACES - 0.5))  # from the middle
 _PHASES = np.pi * (
     _HARMONICS[:, 0, None, None] * _PLACES + _HARMONICS[:, 1, None, None] * _PLACES[:, None]
 ).reshape(len(_HARMONICS), -1)
@@ -33,7 +35,7 @@ _MAX_FREQUENCY = 0.9  # half cycles per pixel; finer harmonics hold only aliasin
 _BLURS_PX = np.geomspace(0.3, 8, 24)  # from a sharp lens's to one that leaves no finer harmonic
 _MIN_PAIRS = 4  # with fewer, the flaws of single squares do not average out
 # The gains that a mark or sharpening may give to harmonics of order (1, 1), (1, 3) and (3, 3).
-_GAINS = ((1.0, 1.0), (0.5, 3.0), (-3.0, 6.0))
+_GAINS = np.array([(1.0, 1.0), (0.5, 3.0), (-3.0, 6.0)])
 MARKED_SHARPNESS = 1.5  # only a mark that fills much of a square gives more
 
 
@@ -50,30 +52,58 @@ class MeanSquare(NamedTuple):
     skew: float = np.nan
     streak: float = np.nan
 
+    @property
+    def smear(self) -> float:
+        return self.skew / 2 + self.streak
+
 
 def mean_square(lattice: Lattice, corners: Corners) -> MeanSquare:
-    layout, (pyramid, cleaning) = (corners.box.rows, corners.box.cols), lattice.reader
-    level = int(np.sort(lattice.reader.levels(corners.shapes))[len(corners.shapes) // 2])
-    grid = np.column_stack([change_level(corners.points, 0, level), corners.light])
-    grid, shapes = grid.reshape(*layout, 4), corners.shapes.reshape(*layout, -1, 2) / 2**level
-    typical = lattice.typical
-    out_of_glare = corners.measured & (corners.light[:, 0] < typical.grey + abs(typical.contrast))
-    for usable in (corners.grades == CLEAN, out_of_glare):
+    (pyramid, cleaning), levels = lattice.reader, sorted(lattice.expected(corners.box)[1])
+    level = levels[len(levels) // 2]
+    for usable in _usable(lattice, corners):
         rated = []
         for each in dict.fromkeys((PLAIN, cleaning)):
-            square, pairs = _average(
-                pyramid.image(level, each), grid, shapes, usable.reshape(layout)
+            image, cols = pyramid.image(level, each), corners.box.cols
+            pairs, measures = _measure(
+                image, 0.5**level, cols, corners.points, corners.looks, corners.shapes, usable
             )
             if pairs >= _MIN_PAIRS:
-                rated.append(MeanSquare(*_rate(square, _frequencies(grid))))
-        if rated:
+                rated.append(MeanSquare(*measures))
+        if len(rated) == 2 and rated[1].smear < rated[0].smear:
             # Cleaning makes sharp squares out of tiles, so it only has a say in the smear.
-            least = min(rated, key=lambda each: each.skew / 2 + each.streak)
-            return rated[0]._replace(skew=least.skew, streak=least.streak)
+            return rated[0]._replace(skew=rated[1].skew, streak=rated[1].streak)
+        if rated:
+            return rated[0]
     return MeanSquare()
 
 
+def _usable(lattice: Lattice, corners: Corners) -> Iterator[Mask]:
+    """The clean corners; and if those are too few, all that are measured outside glare."""
+    yield corners.grades == CLEAN
+    glare = lattice.typical.grey + abs(lattice.typical.contrast)
+    yield corners.measured & (corners.looks[:, 0] < glare)
+
+
 @kernel
+def _measure(
+    image: Image,
+    scale: float,
+    cols: int,
+    points: Table,
+    looks: Table,
+    shapes: Tables,
+    usable: Flags,
+) -> tuple[int, tuple[float, float, float, float]]:
+    """How many pairs of squares there are, and what `MeanSquare` holds."""
+    grid, square = np.empty((len(points), 4)), np.zeros((2, _SAMPLES**2))
+    for i in range(len(points)):
+        for k in range(2):
+            grid[i, k], grid[i, 2 + k] = (points[i, k] + 0.5) * scale - 0.5, looks[i, k]
+    pairs = _average(image, scale, cols, grid, shapes, usable, square)
+    return pairs, _rate(square, _frequencies(grid, cols))
+
+
+@inner
 def _rate(square: Floats, frequencies: Floats) -> tuple[float, float, float, float]:
     even, total, odd, edges, diagonals = np.zeros(len(_HARMONICS)), 0.0, 0.0, 0.0, 0.0
     for k in range(len(_HARMONICS)):
@@ -95,56 +125,84 @@ def _rate(square: Floats, frequencies: Floats) -> tuple[float, float, float, flo
     return sharpness, grout, np.sqrt(odd / total), np.sqrt(unexplained / total)
 
 
-@kernel
-def _average(image: Floats, grid: Floats, shapes: Floats, usable: Mask) -> tuple[Floats, int]:
-    """The difference and the sum of the two colours' means, and how many pairs went into them.
+@inner
+def _average(
+    image: Floats,
+    scale: float,
+    cols: int,
+    grid: Floats,
+    shapes: Floats,
+    usable: Mask,
+    square: Floats,
+) -> int:
+    """Add up the difference and the sum of the two colours, and count the pairs.
 
     `grid` has each corner's x, y, grey and contrast. The last two take out uneven light, which
     would pass for a shift, and pairing neighbours cancels what is left.
     """
-    rows, cols = usable.shape[0] - 1, usable.shape[1] - 1
-    good = np.zeros((rows + 2, cols + 2), np.int64)
-    for r in range(rows):
-        for c in range(cols):
-            good[r + 1, c + 1] = (
-                usable[r, c] & usable[r + 1, c] & usable[r, c + 1] & usable[r + 1, c + 1]
-            )
-    square, pairs, light = np.zeros((2, _SAMPLES**2)), 0, grid[:, :, 2:].copy()
-    for r in range(rows):
-        for c in range(cols):
+    rows, pairs = len(grid) // cols, 0
+    good = np.zeros((rows + 1, cols + 1))
+    for r in range(rows - 1):
+        for c in range(cols - 1):
+            i = r * cols + c
+            good[r + 1, c + 1] = usable[i] & usable[i + 1] & usable[i + cols] & usable[i + cols + 1]
+    for r in range(rows - 1):
+        for c in range(cols - 1):
             neighbours = good[r, c + 1] + good[r + 2, c + 1] + good[r + 1, c] + good[r + 1, c + 2]
             weight = good[r + 1, c + 1] * neighbours
-            pairs += weight
-            for n in range(_SAMPLES**2 if weight else 0):
-                u, v = _PLACES[n % _SAMPLES], _PLACES[n // _SAMPLES]
-                x, y = blend(grid, r, c, u, v)
-                grey, contrast = _ramp(light, r, c, u, v)
-                # Perspective and the lens bend the square away from that blend of its corners.
-                x -= (u * (1 - u) * shapes[r, c, DUU, 0] + v * (1 - v) * shapes[r, c, DVV, 0]) / 2
-                y -= (u * (1 - u) * shapes[r, c, DUU, 1] + v * (1 - v) * shapes[r, c, DVV, 1]) / 2
-                value = (sample(image, x, y) - grey) / contrast
-                square[0, n] += (-weight if (r + c) % 2 else weight) * value
-                square[1, n] += weight * value
-    return square, pairs // 2
+            if weight:
+                pairs, i = pairs + int(weight), r * cols + c
+                signed = -weight if (r + c) & 1 else weight
+                _add_square(image, grid, i, cols, shapes[i], scale, signed, square)
+    return pairs // 2
 
 
-@kernel
-def _ramp(light: Floats, r: int, c: int, u: float, v: float) -> tuple[float, float]:
-    """A plane through a square's corners. On a slant they differ by parity, which it leaves out."""
-    (a, b), (d, e), (f, g) = (
-        blend(light, r, c, u, 0.5),
-        blend(light, r, c, 0.5, v),
-        blend(light, r, c, 0.5, 0.5),
+@inner
+def _add_square(
+    image: Floats,
+    grid: Floats,
+    first: int,
+    cols: int,
+    shape: Floats,
+    scale: float,
+    weight: float,
+    square: Floats,
+) -> None:
+    xs, ys = _blend_terms(grid, first, cols, 0), _blend_terms(grid, first, cols, 1)
+    greys, contrasts = _blend_terms(grid, first, cols, 2), _blend_terms(grid, first, cols, 3)
+    # Perspective and the lens bend the square away from the blend of its corners.
+    uu_x, vv_x = scale * shape[DUU, 0] / 2, scale * shape[DVV, 0] / 2
+    uu_y, vv_y = scale * shape[DUU, 1] / 2, scale * shape[DVV, 1] / 2
+    for n in range(_SAMPLES**2):
+        u, v = _US[n], _VS[n]
+        x = xs[0] + u * xs[1] + v * (xs[2] + u * xs[3]) + (u * u - 0.25) * uu_x
+        y = ys[0] + u * ys[1] + v * (ys[2] + u * ys[3]) + (u * u - 0.25) * uu_y
+        grey = sample(image, x + (v * v - 0.25) * vv_x, y + (v * v - 0.25) * vv_y)
+        # The light is a plane. On a slant the corners differ by parity, which that leaves out.
+        value = weight * (grey - greys[0] - u * greys[1] - v * greys[2])
+        value /= contrasts[0] + u * contrasts[1] + v * contrasts[2]
+        square[0, n] += value
+        square[1, n] += value if weight > 0 else -value
+
+
+@inner
+def _blend_terms(grid: Floats, first: int, cols: int, k: int) -> tuple[float, float, float, float]:
+    """Column k over a square, about its middle: the terms in 1, u, v and u v."""
+    a, b, c, d = (
+        grid[first, k],
+        grid[first + 1, k],
+        grid[first + cols, k],
+        grid[first + cols + 1, k],
     )
-    return a + d - f, b + e - g
+    return (a + b + c + d) / 4, (b + d - a - c) / 2, (c + d - a - b) / 2, a + d - b - c
 
 
-@kernel
-def _frequencies(corners: Floats) -> Floats:
+@inner
+def _frequencies(grid: Floats, cols: int) -> Floats:
     """Each harmonic's, in half cycles per pixel at the board's middle."""
-    r, c = corners.shape[0] // 2, corners.shape[1] // 2
-    ux, uy = corners[r, c, 0] - corners[r, c - 1, 0], corners[r, c, 1] - corners[r, c - 1, 1]
-    vx, vy = corners[r, c, 0] - corners[r - 1, c, 0], corners[r, c, 1] - corners[r - 1, c, 1]
+    i = len(grid) // cols // 2 * cols + cols // 2
+    ux, uy = grid[i, 0] - grid[i - 1, 0], grid[i, 1] - grid[i - 1, 1]
+    vx, vy = grid[i, 0] - grid[i - cols, 0], grid[i, 1] - grid[i - cols, 1]
     frequencies = np.empty(len(_HARMONICS))
     for k in range(len(_HARMONICS)):
         m, n = _HARMONICS[k, 0], _HARMONICS[k, 1]
@@ -152,7 +210,7 @@ def _frequencies(corners: Floats) -> Floats:
     return frequencies
 
 
-@kernel
+@inner
 def _explained(even: Floats, frequencies: Floats, leeway: float) -> float:
     """The most energy of the harmonics that a blurred ideal square explains.
 
@@ -161,7 +219,8 @@ def _explained(even: Floats, frequencies: Floats, leeway: float) -> float:
     """
     best, products, norms = 0.0, np.empty(3), np.empty(3)
     for blur in _BLURS_PX:
-        products[:], norms[:] = 0.0, 1e-300
+        for order in range(3):
+            products[order], norms[order] = 0.0, 1e-300
         for k in range(len(even)):
             if frequencies[k] < _MAX_FREQUENCY:
                 m, n = _HARMONICS[k, 0], _HARMONICS[k, 1]
@@ -171,7 +230,7 @@ def _explained(even: Floats, frequencies: Floats, leeway: float) -> float:
                 norms[order] += ideal * ideal
         energy, unit = 0.0, products[0] / norms[0]
         for order in range(3):
-            low, high = _GAINS[order]
+            low, high = _GAINS[order, 0], _GAINS[order, 1]
             low, high = (min(low, low * leeway), high * leeway) if order else (low, high)
             gain = unit * min(max(products[order] / norms[order] / unit, low), high)
             energy += gain * (2 * products[order] - gain * norms[order])

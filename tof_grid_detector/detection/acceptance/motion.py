@@ -48,11 +48,10 @@ def motion(
 
 def _rim_asymmetry(sides: list[Side], corners: Corners) -> float:
     """How much less symmetric a whole outer line of corners is, as where one copy ends."""
-    grid = corners.asymmetries.reshape(corners.box.rows, corners.box.cols)
-    lines = grid[:, 0], grid[0], grid[:, -1], grid[-1]
+    asymmetries = corners.looks[:, 2].copy()
     lowest = [
-        quantile(np.where(line > 0, line, 0), _MOST_OF_A_LINE)
-        for line, side in zip(lines, sides, strict=True)
+        quantile(np.fmax(asymmetries[corners.box.along(n)], 0), _MOST_OF_A_LINE)
+        for n, side in enumerate(sides)
         if side.length > FULL_LENGTH and side.straight
     ]
-    return max(lowest, default=0.0) - _UNEVEN_NOISE * median(corners.asymmetries)
+    return max(lowest, default=0.0) - _UNEVEN_NOISE * median(asymmetries)

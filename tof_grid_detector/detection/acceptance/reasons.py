@@ -5,12 +5,12 @@ import numpy as np
 from ..board import Board
 from ..kernels.numerics import all_inside
 from ..result import Status
-from ..search.lattice import Box, Lattice
+from ..search.lattice import OUTWARDS, Box, Lattice
 from ..verdict import Miss
 from .corners import Corners
 from .inference import has_bright_spot
 from .lines import Finding
-from .sides import OUTWARDS, Side
+from .sides import Side
 
 _BORDER_PX = 2.0  # a corner any nearer to the image's border cannot be measured
 

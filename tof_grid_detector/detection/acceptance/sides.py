@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Floats, Image, Table, Tables, Values
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import median, quantile
-from ..search.lattice import Box, Lattice
+from ..search.grid_model import held, near_horizon, position
+from ..search.lattice import OUTWARDS, Box, Lattice, Typical
 from ..search.probing import square_heights
-from ..search.pyramid import PLAIN, change_level
+from ..search.pyramid import PLAIN
 from .lines import (
+    COLUMNS,
     ECHO,
     FINDING,
     LENGTH,
@@ -19,11 +21,9 @@ from .lines import (
     SQUARE_PX,
     SURROUND,
     Finding,
-    places_along,
     read_lines,
 )
 
-OUTWARDS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])  # left, top, right, bottom
 FULL_LENGTH = 0.85  # squares; blur, noise and ink that spreads can shorten a whole one to this
 
 _CLEANING_ROOM = 1.2  # in narrower squares, cleaning could wipe out the next row
@@ -55,25 +55,23 @@ class Side(NamedTuple):
 
 def read_side(lattice: Lattice, box: Box, side: int) -> Side:
     """Sides are numbered as `OUTWARDS` is."""
-    nodes, (pyramid, cleaning) = box.side(side), lattice.reader
-    shapes = lattice.model.shapes(nodes)
-    level = int(lattice.reader.levels(shapes).min())
-    if square_heights(shapes).min() < _CLEANING_ROOM * abs(cleaning) * 2**level:
+    (shapes, levels), along = lattice.expected(box), box.along(side)
+    (pyramid, cleaning), shapes, level = lattice.reader, shapes[along].copy(), min(levels[along])
+    marked = cleaning != PLAIN
+    if marked and square_heights(shapes).min() < _CLEANING_ROOM * abs(cleaning) * 2**level:
         cleaning = PLAIN
-    fitted = lattice.model.positions(places_along(nodes, OUTWARDS[side])).reshape(len(nodes), -1, 2)
-    # The lines start from the corners themselves, which the fit alone may miss by a little.
-    points = change_level(fitted[:, 1:] + (shapes[:, :1] - fitted[:, :1]), 0, level)
-    image = pyramid.image(level, cleaning)
-    lines = read_lines(image, points, nodes, OUTWARDS[side], lattice.typical, pyramid.saturation)
-    paper = _PAPER if median(lines[:, LENGTH].copy()) < FULL_LENGTH else _DIMMEST_PAPER
-    if (dark := lines[:, SURROUND] < paper).any():
-        # The rim of a fisheye's image passes for a dark room.
-        dark &= lattice.model.near_horizon(lattice.model.positions(nodes + OUTWARDS[side]))
-        lines[dark | (2 * np.count_nonzero(dark) >= len(dark)), FINDING] = Finding.OUT_OF_VIEW
-    finding, straight, length, surround, ridge = _sum_up(lines)
-    echo = 0.0 if lattice.reader.cleaning else _echo(lines)  # marks and cleaning both leave one
-    lines[:, SQUARE_PX] *= 2**level
-    return Side(Finding(finding), straight, length, surround, ridge, echo, lines)
+    finding, straight, length, surround, ridge, echo, lines = _read_side(
+        pyramid.image(level, cleaning),
+        0.5**level,
+        lattice.model.parameters,
+        box.side(side),
+        shapes,
+        side,
+        lattice.typical,
+        pyramid.saturation,
+    )
+    # Marks and cleaning both leave an echo.
+    return Side(Finding(finding), straight, length, surround, ridge, 0.0 if marked else echo, lines)
 
 
 def has_dark_surround(sides: list[Side]) -> bool:
@@ -82,6 +80,34 @@ def has_dark_surround(sides: list[Side]) -> bool:
 
 
 @kernel
+def _read_side(
+    image: Image,
+    scale: float,
+    parameters: Values,
+    nodes: Table,
+    shapes: Tables,
+    side: int,
+    typical: Typical,
+    top: float,
+) -> tuple[int, bool, float, float, float, float, Floats]:
+    model, outwards = held(parameters), (OUTWARDS[side, 0], OUTWARDS[side, 1])
+    lines = np.full((len(nodes), COLUMNS), np.nan)
+    read_lines(image, scale, model, nodes, shapes, outwards, typical, top, lines)
+    # The rim of a fisheye's image passes for a dark room.
+    paper, rims = _PAPER if median(lines[:, LENGTH].copy()) < FULL_LENGTH else _DIMMEST_PAPER, 0
+    for i in range(len(nodes)):
+        x, y = position(model, nodes[i, 0] + outwards[0], nodes[i, 1] + outwards[1])
+        if lines[i, SURROUND] < paper and near_horizon(model, x, y):
+            lines[i, FINDING], rims = Finding.OUT_OF_VIEW.value, rims + 1
+    for i in range(len(nodes) if 2 * rims >= len(nodes) else 0):
+        lines[i, FINDING] = Finding.OUT_OF_VIEW.value
+    finding, straight, length, surround, ridge = _sum_up(lines)
+    for i in range(len(nodes)):
+        lines[i, SQUARE_PX] /= scale
+    return finding, straight, length, surround, ridge, _echo(lines), lines
+
+
+@inner
 def _sum_up(lines: Floats) -> tuple[int, bool, float, float, float]:
     counts, ending = np.zeros(4, np.int64), np.full((3, len(lines)), np.nan)
     for i in range(len(lines)):
@@ -111,7 +137,7 @@ def _sum_up(lines: Floats) -> tuple[int, bool, float, float, float]:
     return finding, straight, length, median(ending[1]), median(ending[2])
 
 
-@kernel
+@inner
 def _shows_a_hand(lines: Floats) -> bool:
     """Whether just the two lines of one white square go on, as a hand beyond it makes them."""
     count = beside = lit = 0
@@ -123,7 +149,7 @@ def _shows_a_hand(lines: Floats) -> bool:
     return count == 2 and beside == 1 and lit == 0
 
 
-@kernel
+@inner
 def _echo(lines: Floats) -> float:
     echoes, count = lines[:, ECHO].copy(), 0
     for echo in echoes:

@@ -10,8 +10,8 @@ is left of the directions is fitted to what is left of the nearness. No lens mod
 import numpy as np
 
 from ..checks import valid
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Cloud, Floats, IntegerTable, Values
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import median
 
 _TILE = 12  # samples a side
@@ -66,7 +66,7 @@ def centre_of_projection_m(points_m: Floats) -> Floats | None:
 
 
 @kernel
-def measured_from(centre: Floats, points_m: Floats) -> Floats:
+def measured_from(centre: Values, points_m: Cloud) -> Floats:
     moved = np.empty(points_m.shape, np.float32)
     for r in range(points_m.shape[0]):
         for c in range(points_m.shape[1]):
@@ -77,7 +77,7 @@ def measured_from(centre: Floats, points_m: Floats) -> Floats:
 
 
 @kernel
-def _roughness(points_m: Floats, stride: int) -> Floats:
+def _roughness(points_m: Cloud, stride: int) -> Floats:
     """How far each tile is from being one plane; 0 where it has too few points."""
     span = _TILE * stride
     roughness = np.zeros((points_m.shape[0] // span, points_m.shape[1] // span))
@@ -95,7 +95,7 @@ def _roughness(points_m: Floats, stride: int) -> Floats:
 
 
 @kernel
-def _parallax(points_m: Floats, stride: int, tiles: Array, centre: Floats) -> Floats:
+def _parallax(points_m: Cloud, stride: int, tiles: IntegerTable, centre: Values) -> Floats:
     """The normal equations for a step c of the centre: the matrix, and below it the right side.
 
     From c away, a point on a ray of direction d appears turned by (1 - d d') c / range.
@@ -123,7 +123,7 @@ def _parallax(points_m: Floats, stride: int, tiles: Array, centre: Floats) -> Fl
     return system
 
 
-@kernel
+@inner
 def _gather(points_m: Floats, stride: int, row: int, col: int, samples: Floats) -> int:
     """Fill `samples` with x, y, z and the place in the tile of each valid point; count them."""
     count = 0
@@ -138,7 +138,7 @@ def _gather(points_m: Floats, stride: int, row: int, col: int, samples: Floats) 
     return count if count >= _LEAST_VALID_SHARE * _TILE**2 else 0
 
 
-@kernel
+@inner
 def _fit_without_strays(samples: Floats, count: int, work: Floats, squares: Floats) -> int:
     """Drop the samples that are off their rays, and count the rest.
 
@@ -174,7 +174,7 @@ def _fit_without_strays(samples: Floats, count: int, work: Floats, squares: Floa
     return count
 
 
-@kernel
+@inner
 def _take_out(rows: Floats, terms: int, count: int) -> None:
     """Leave in each later row what the first `terms` rows do not explain, by Gram-Schmidt."""
     for term in range(terms):

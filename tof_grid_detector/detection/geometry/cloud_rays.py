@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Cloud, Floats, Table
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import normal_equations, solve
 
 _CLOUD_RADIUS_PX = 4  # enough points to average noise, near enough for a quadratic to fit
@@ -11,7 +11,7 @@ _MAX_CLOUD_RADIUS_PX = 32  # the window doubles up to this, to reach across hole
 
 
 @kernel
-def rays_from_cloud(points_m: Floats, corners: Floats) -> Floats:
+def rays_from_cloud(points_m: Cloud, corners: Table) -> Floats:
     """Each corner's ray, with z = 1, from a quadratic fit to the valid points round it; or NaN."""
     rays = np.ones((len(corners), 3))
     for i in range(len(corners)):
@@ -24,7 +24,7 @@ def rays_from_cloud(points_m: Floats, corners: Floats) -> Floats:
     return rays
 
 
-@kernel
+@inner
 def _local_slope(points_m: Floats, x: float, y: float, radius: int, axis: int) -> float:
     height, width = points_m.shape[:2]
     system, terms, n = np.empty((7, 6)), np.ones((7, (2 * radius + 2) ** 2)), 0

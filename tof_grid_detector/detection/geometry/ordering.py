@@ -1,11 +1,13 @@
 """One order for a board's corners, whichever way the grid was found."""
 
+from functools import lru_cache
 from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 
 from ..board import Board, corner_orders
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Array, Floats, Image, Tables
 from ..kernels.jit import kernel
 from ..kernels.numerics import blend, sample
 from ..verdict import Grid
@@ -14,29 +16,55 @@ _LEAN = 0.5  # down counts a little as right, so that rows along y are off the t
 _INSET = 0.17  # squares; outside a round dot, and on the rim of a marker
 
 
-def in_board_order(grid: Grid, image: Floats, board: Board) -> Grid:
-    """Right-handed, with a black first square where a turn can give one.
+def in_board_order(grid: Grid, image: Floats, board: Board) -> tuple[Grid, bool]:
+    """Right-handed, with a black first square where a turn can give one; and whether it can.
 
     Among orders that the colours cannot tell apart, the rows run most nearly to the right.
     """
-    (x, y), (right_x, right_y) = grid.corners[0, :: grid.corners.shape[1] - 1].tolist()
-    down_x, down_y = grid.corners[-1, 0].tolist()
-    if (right_x - x) * (down_y - y) < (right_y - y) * (down_x - x):
-        grid = Grid(grid.corners[::-1], grid.measured[::-1])
-    if grid.measured.shape != (board.rows, board.cols):
-        grid = Grid(grid.corners.swapaxes(0, 1)[::-1], grid.measured.T[::-1])
-    orders = corner_orders(board).reshape(-1, board.rows, board.cols)
-    turns = map(Grid, grid.corners.reshape(-1, 2)[orders], grid.measured.ravel()[orders])
-    return max(turns, key=lambda turn: (starts_black(image, turn.corners), _rightness(turn)))
+    (rows, cols), corners = grid.measured.shape, grid.corners.reshape(-1, 2)
+    outer = {n: corners[n].tolist() for n in (0, cols - 1, (rows - 1) * cols, rows * cols - 1)}
+    (x, y), (right_x, right_y), (down_x, down_y), _ = outer.values()
+    mirrored = (right_x - x) * (down_y - y) < (right_y - y) * (down_x - x)
+    black = _starts_black(image, grid.corners)
+
+    def merit(turn: _Turn) -> tuple[bool, float]:
+        (x, y), (right_x, right_y) = outer[turn.first], outer[turn.end_of_row]
+        dx, dy = right_x - x, right_y - y
+        return black != turn.swaps_colours, (dx + _LEAN * dy) / max(hypot(dx, dy), 1e-9)
+
+    best = max(_turns(board, rows, cols, mirrored), key=merit)
+    ordered = Grid(corners.take(best.order, 0), grid.measured.take(best.order))
+    return ordered, black != best.swaps_colours
 
 
-def _rightness(grid: Grid) -> float:
-    dx, dy = (grid.corners[0, -1] - grid.corners[0, 0]).tolist()
-    return float((dx + _LEAN * dy) / max(hypot(dx, dy), 1e-9))
+class _Turn(NamedTuple):
+    """The found corners' indices in the board's rows and columns, and the two that end row 0."""
+
+    order: Array
+    first: int
+    end_of_row: int
+    swaps_colours: bool
+
+
+@lru_cache
+def _turns(board: Board, rows: int, cols: int, mirrored: bool) -> list[_Turn]:
+    indices = np.arange(rows * cols).reshape(rows, cols)[:: -1 if mirrored else 1]
+    if (rows, cols) != (board.rows, board.cols):
+        indices = indices.T[::-1]
+    orders = indices.ravel()[corner_orders(board)].reshape(-1, board.rows, board.cols)
+    return [
+        _Turn(
+            order,
+            int(order[0, 0]),
+            int(order[0, -1]),
+            sum(divmod(int(order[:2, :2].min()), cols)) % 2 == 1,
+        )
+        for order in orders
+    ]
 
 
 @kernel
-def starts_black(image: Floats, corners: Floats) -> bool:
+def _starts_black(image: Image, corners: Tables) -> bool:
     """Whether the first square has the darker colour, by the vote of all squares.
 
     Each is read near its four corners, since its middle may hold a marker or a dot.
@@ -45,10 +73,9 @@ def starts_black(image: Floats, corners: Floats) -> bool:
     grey, votes = np.zeros((rows, cols)), 0
     for r in range(rows):
         for c in range(cols):
-            for u in (_INSET, 1 - _INSET):
-                for v in (_INSET, 1 - _INSET):
-                    x, y = blend(corners, r, c, u, v)
-                    grey[r, c] += sample(image, x, y)
+            for k in range(4):
+                x, y = blend(corners, r, c, abs(k % 2 - _INSET), abs(k // 2 - _INSET))
+                grey[r, c] += sample(image, x, y)
             like_first = (r + c) % 2 == 0
             if r:
                 votes += 1 if (grey[r, c] < grey[r - 1, c]) == like_first else -1

@@ -1,5 +1,6 @@
 """Everything that a Detection says about a grid once it is accepted."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..kernels.watching import stage
 from ..result import Detection, Status
 from ..verdict import Grid
 from .cloud_rays import rays_from_cloud
-from .ordering import in_board_order, starts_black
+from .lens_rays import rays_through
+from .ordering import in_board_order
 from .plane import fit_plane, intersect_rays
 from .pose import solve_pose
 from .quality import geometric_error, pencils_through, photometric_error
@@ -28,23 +30,22 @@ class Ranging(NamedTuple):
 
 
 def describe(
-    grid: Grid, image: Floats, board: Board, camera: Camera | None, ranging: Ranging
+    grids: list[Grid], image: Floats, board: Board, camera: Camera | None, ranging: Ranging
 ) -> Detection:
-    """Order the corners, rate them, and place them in space as far as the inputs allow."""
+    """Order the first grid's corners, rate them, and place them in space if the inputs allow."""
     with stage("ordering"):
-        ambiguous = board.symmetric or grid.dark_surround
-        grid = in_board_order(grid, image, board)
+        ambiguous = board.symmetric or grids[0].dark_surround
+        grid, black = in_board_order(grids[0], image, board)
         corners, measured = grid.corners.reshape(-1, 2), grid.measured.ravel()
     pose = plane = None
     with stage("pose"):
         rays = _rays(corners, camera, ranging.points_m)
         if rays is not None:
-            points, ideal = (each.compress(measured, 0) for each in (board.points_m, rays))
+            points, ideal = (each.compress(measured, 0) for each in (_points_m(board), rays))
             pose = solve_pose(points, ideal, _focal_px(camera, corners, rays))
     with stage("plane"):
         if rays is not None and ranging.distance_m is not None:
             ray_grid = rays.reshape(board.rows, board.cols, 3)
-            black = starts_black(image, grid.corners)
             plane = fit_plane(ranging.distance_m, ranging.radial, grid.corners, ray_grid, black)
     with stage("errors"):
         straight = corners if rays is None or camera is None else rays @ camera.K[:2].T
@@ -55,16 +56,22 @@ def describe(
             order_ambiguous=ambiguous,
             pencils=pencils_through(grid.corners),
             geometric_error_px=geometric_error(straight.reshape(grid.corners.shape), grid.measured),
-            photometric_error=photometric_error(image, corners[measured]),
+            photometric_error=photometric_error(image, corners.compress(measured, 0)),
+            boards_seen=len(grids),
             pose=pose,
             plane=plane,
             corners_3d_m=None if plane is None or rays is None else intersect_rays(plane, rays),
         )
 
 
+@lru_cache
+def _points_m(board: Board) -> Floats:
+    return board.points_m
+
+
 def _rays(corners: Floats, camera: Camera | None, points_m: Floats | None) -> Floats | None:
     if camera is not None:
-        rays = camera.rays(corners)
+        rays = rays_through(camera, corners)
     elif points_m is not None:
         rays = rays_from_cloud(points_m, corners)
     else:

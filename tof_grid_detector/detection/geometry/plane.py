@@ -6,8 +6,8 @@ The fit needs single samples, quickly; `ranging.squares` gives the mean of each 
 
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Floats, Image, Tables
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import blend, median, normal_equations, sample, solve
 from ..result import Plane
 from .quality import best_line
@@ -27,15 +27,8 @@ def fit_plane(
     distance_m: Floats, radial: bool, corners: Floats, rays: Floats, starts_black: bool
 ) -> Plane | None:
     """The plane under corners (rows, cols, 2) with rays (rows, cols, 3); None without range."""
-    samples = _white_samples(distance_m, corners, rays, starts_black)
-    least_variance = _MIN_SPREAD**2 * best_line(rays.reshape(-1, 3))[3]
-    if len(samples) < _MIN_POINTS or not best_line(samples)[3] > least_variance:
-        return None
-    tilt, rms_m = _robust_plane(samples, radial)
-    if not (np.isfinite(rms_m) and (rays @ tilt > 0).all()):
-        return None
-    offset_m = float(tilt @ tilt) ** -0.5
-    return Plane(tilt * offset_m, offset_m, rms_m)
+    normal, offset_m, rms_m = _fit_plane(distance_m, radial, corners, rays, starts_black)
+    return Plane(normal, offset_m, rms_m) if rms_m < np.inf else None
 
 
 def intersect_rays(plane: Plane, rays: Floats) -> Floats:
@@ -44,6 +37,24 @@ def intersect_rays(plane: Plane, rays: Floats) -> Floats:
 
 
 @kernel
+def _fit_plane(
+    distance_m: Image, radial: bool, corners: Tables, rays: Tables, starts_black: bool
+) -> tuple[Floats, float, float]:
+    samples, tilt = _white_samples(distance_m, corners, rays, starts_black), np.zeros(3)
+    listed, rms_m = rays.reshape(-1, 3), np.nan
+    least_variance = _MIN_SPREAD**2 * best_line(listed, 0, 1, len(listed))[3]
+    if len(samples) >= _MIN_POINTS and best_line(samples, 0, 1, len(samples))[3] > least_variance:
+        rms_m = _robust_plane(samples, radial, tilt)
+    for i in range(len(listed)):
+        if not tilt[0] * listed[i, 0] + tilt[1] * listed[i, 1] + tilt[2] > 0:
+            rms_m = np.nan
+    offset_m = 1 / np.sqrt(tilt[0] * tilt[0] + tilt[1] * tilt[1] + tilt[2] * tilt[2])
+    for k in range(3):
+        tilt[k] *= offset_m
+    return tilt, offset_m, rms_m * offset_m
+
+
+@inner
 def _white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_black: bool) -> Floats:
     """Rows of ray x, ray y and distance, at valid places inside the white squares."""
     rows, cols = corners.shape[0] - 1, corners.shape[1] - 1
@@ -71,15 +82,15 @@ def _white_samples(distance_m: Floats, corners: Floats, rays: Floats, starts_bla
     return samples[:count]
 
 
-@kernel
-def _robust_plane(samples: Floats, radial: bool) -> tuple[Floats, float]:
-    """The t with `t @ ray = 1 / z`, which puts the noise along the rays; and the inliers' RMS."""
+@inner
+def _robust_plane(samples: Floats, radial: bool, tilt: Floats) -> float:
+    """Make `tilt @ ray = 1 / z`, which puts the noise along the rays; gives the relative RMS."""
     count = len(samples)
     inverse_z, misfit = np.empty(count), np.empty(count)
     for i in range(count):
         stretch = np.sqrt(1 + samples[i, 0] ** 2 + samples[i, 1] ** 2) if radial else 1.0
         inverse_z[i] = stretch / samples[i, 2]
-    tilt, terms, system = np.zeros(3), np.empty((4, count)), np.empty((4, 3))
+    terms, system = np.empty((4, count)), np.empty((4, 3))
     every = count // _SCALE_SAMPLES | 1
     tilt[2], squares, inliers = median(inverse_z[::every].copy()), 0.0, 0
     for _ in range(_ROBUST_STEPS):
@@ -96,6 +107,6 @@ def _robust_plane(samples: Floats, radial: bool) -> tuple[Floats, float]:
                 squares, inliers = squares + (misfit[i] / inverse_z[i]) ** 2, inliers + 1
         normal_equations(terms, count, system)
         if not solve(system):
-            return tilt, np.nan
+            return np.nan
         tilt[0], tilt[1], tilt[2] = system[3, 0], system[3, 1], system[3, 2]
-    return tilt, np.sqrt(squares / inliers / (tilt[0] ** 2 + tilt[1] ** 2 + tilt[2] ** 2))
+    return float(np.sqrt(squares / inliers))

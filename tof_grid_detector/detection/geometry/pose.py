@@ -5,9 +5,9 @@ OpenCV's solvePnP gives the same pose, but takes as long as all the rest of a de
 
 import numpy as np
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Floats, Table
 from ..kernels.homography import fit_homography
-from ..kernels.jit import kernel
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import normal_equations, solve
 from ..result import Pose
 
@@ -17,29 +17,32 @@ _SETTLED = 1e-5  # radians; a smaller turn moves no corner measurably
 
 def solve_pose(points_m: Floats, ideal: Floats, focal_px: float) -> Pose | None:
     """The pose that best puts board points (n, 3) on their rays (n, 3), which have z = 1."""
-    pose, error = _best_pose(points_m, ideal)
+    pose, error = _best_pose(fit_homography(points_m, ideal)[0], points_m, ideal)
     return Pose(pose[:3].T.copy(), pose[3], error * focal_px) if error < np.inf else None
 
 
 @kernel
-def _best_pose(points: Floats, ideal: Floats) -> tuple[Floats, float]:
+def _best_pose(homography: Table, points: Table, ideal: Table) -> tuple[Floats, float]:
     """A pose's rows are the board's three axes and its origin.
 
     A far board looks much the same tilted the other way, so both tilts are tried.
     """
-    pose = _from_homography(fit_homography(points, ideal)[0])
-    error = _refine(pose, points, ideal)
-    mirrored = _tilted_the_other_way(pose, points)
-    mirrored_error = _refine(mirrored, points, ideal)
-    return (mirrored, mirrored_error) if mirrored_error < error else (pose, error)
+    pose = _from_homography(homography)
+    best, least = pose, np.inf
+    for _ in range(2):
+        error = _refine(pose, points, ideal)
+        if error < least:
+            best, least = pose, error
+        pose = _tilted_the_other_way(pose, points)
+    return best, least
 
 
-@kernel
+@inner
 def _dot(a: Floats, b: Floats) -> float:
     return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
 
 
-@kernel
+@inner
 def _orthonormalise(pose: Floats) -> None:
     x, y, z = pose[0], pose[1], pose[2]
     shared = _dot(x, y) / _dot(x, x)
@@ -52,7 +55,7 @@ def _orthonormalise(pose: Floats) -> None:
         z[k] = x[(k + 1) % 3] * y[(k + 2) % 3] - x[(k + 2) % 3] * y[(k + 1) % 3]
 
 
-@kernel
+@inner
 def _from_homography(homography: Floats) -> Floats:
     pose = np.zeros((4, 3))
     for k in range(3):
@@ -64,7 +67,7 @@ def _from_homography(homography: Floats) -> Floats:
     return pose
 
 
-@kernel
+@inner
 def _tilted_the_other_way(pose: Floats, points: Floats) -> Floats:
     """The board reflected along the line of sight, about its middle."""
     u = v = 0.0
@@ -82,7 +85,7 @@ def _tilted_the_other_way(pose: Floats, points: Floats) -> Floats:
     return mirrored
 
 
-@kernel
+@inner
 def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
     """Gauss-Newton steps, halved where they overshoot; returns the RMS error, or infinity."""
     system, terms, trial = np.empty((7, 6)), np.empty((7, 2 * len(points))), pose.copy()
@@ -113,7 +116,7 @@ def _refine(pose: Floats, points: Floats, ideal: Floats) -> float:
     return float(np.sqrt(best / len(points)))
 
 
-@kernel
+@inner
 def _linearise(pose: Floats, points: Floats, ideal: Floats, terms: Floats) -> float:
     """Fill in the equations for a small turn and shift; returns the sum of the squared errors."""
     squares = 0.0

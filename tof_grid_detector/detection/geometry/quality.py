@@ -2,29 +2,24 @@
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Mask
+from ..kernels.arrays import Floats, Image, Mask, Table, Tables
 from ..kernels.homography import fit_homography
-from ..kernels.jit import kernel
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import sample
 from ..result import Pencils
+from ..search.lattice import Box
 
 _PHOTOMETRIC_RADIUS_PX = 2  # a 5x5 window, which stays within the corner's four squares
 
 
-@kernel
 def geometric_error(corners: Floats, measured: Mask) -> float:
     """RMS pixels between the measured corners (rows, cols, 2) and the best homography's."""
-    nodes, points, count = np.empty((measured.size, 2)), np.empty((measured.size, 2)), 0
-    for r in range(measured.shape[0]):
-        for c in range(measured.shape[1]):
-            nodes[count, 0], nodes[count, 1] = c, r
-            points[count, 0], points[count, 1] = corners[r, c, 0], corners[r, c, 1]
-            count += measured[r, c]
-    return fit_homography(nodes[:count], points[:count])[1]
+    nodes, kept = Box(0, 0, *measured.shape[::-1]).nodes(), measured.ravel()
+    return fit_homography(nodes.compress(kept, 0), corners.reshape(-1, 2).compress(kept, 0))[1]
 
 
 @kernel
-def photometric_error(image: Floats, corners: Floats) -> float:
+def photometric_error(image: Image, corners: Table) -> float:
     """RMS of gradient · offset in 5x5 windows round corners (n, 2); each window's range is 1."""
     reach, (height, width) = _PHOTOMETRIC_RADIUS_PX + 1, image.shape
     patch = np.empty((2 * reach + 1, 2 * reach + 1))
@@ -49,28 +44,30 @@ def photometric_error(image: Floats, corners: Floats) -> float:
 
 def pencils_through(vertices: Floats) -> Pencils:
     """The best straight line through each row and each column of vertices (rows, cols, 2)."""
-    by_row, by_column = np.ascontiguousarray(vertices), vertices.swapaxes(0, 1).copy()
-    return Pencils(_fit_lines(by_row), _fit_lines(by_column))
+    lines = _fit_lines(np.ascontiguousarray(vertices))
+    return Pencils(lines[: len(vertices)], lines[len(vertices) :])
 
 
 @kernel
-def _fit_lines(points: Floats) -> Floats:
-    lines = np.empty((len(points), 3))
-    for i in range(len(points)):
-        x, y, angle, _ = best_line(points[i])
+def _fit_lines(vertices: Tables) -> Floats:
+    (rows, cols, _), points = vertices.shape, vertices.reshape(-1, 2)
+    lines = np.empty((rows + cols, 3))
+    for i in range(rows + cols):
+        first, step, count = (i * cols, 1, cols) if i < rows else (i - rows, cols, rows)
+        x, y, angle, _ = best_line(points, first, step, count)
         a, b = -np.sin(angle), np.cos(angle)
         lines[i, 0], lines[i, 1], lines[i, 2] = a, b, -a * x - b * y
     return lines
 
 
-@kernel
-def best_line(points: Floats) -> tuple[float, float, float, float]:
-    """The mean x and y of points, the angle of the line through them, and their variance off it."""
+@inner
+def best_line(points: Floats, first: int, step: int, count: int) -> tuple[float, ...]:
+    """The mean x and y of some points, the angle of their line, and their variance off it."""
     x = y = xx = xy = yy = 0.0
-    for i in range(len(points)):
-        x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)
-    for i in range(len(points)):
-        dx, dy = points[i, 0] - x, points[i, 1] - y
+    for n in range(count):
+        x, y = x + points[first + n * step, 0] / count, y + points[first + n * step, 1] / count
+    for n in range(count):
+        dx, dy = points[first + n * step, 0] - x, points[first + n * step, 1] - y
         xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
     across = (xx + yy) / 2 - np.sqrt((xx - yy) ** 2 / 4 + xy * xy)
-    return x, y, np.arctan2(2 * xy, xx - yy) / 2, across / len(points)
+    return x, y, np.arctan2(2 * xy, xx - yy) / 2, across / count

@@ -1,21 +1,23 @@
 """The plane-to-image mapping that fits a set of points best."""
 
+from typing import Any
+
 import numpy as np
 
-from .arrays import Floats
-from .jit import kernel
+from .arrays import Floats, Table
+from .jit import inner, kernel
 from .numerics import normal_equations, solve
 
 _STEPS = 2  # the linear solution is already so near that one more step reaches the least squares
 
 
-@kernel
-def mapped(h: Floats, u: float, v: float) -> tuple[float, float, float]:
+@inner
+def mapped(h: Any, u: float, v: float) -> tuple[float, float, float]:
     """(u, v, 1) times the matrix. `h` starts with its rows, and its ninth entry is taken as 1."""
     return h[0] * u + h[1] * v + h[2], h[3] * u + h[4] * v + h[5], h[6] * u + h[7] * v + 1
 
 
-@kernel
+@inner
 def fill_slopes(row: Floats, u: float, v: float, by_x: float, by_y: float, by_z: float) -> None:
     """A value's derivatives by `h`, from those by the three coordinates of `mapped`."""
     row[0], row[1], row[2], row[6] = by_x * u, by_x * v, by_x, by_z * u
@@ -23,14 +25,14 @@ def fill_slopes(row: Floats, u: float, v: float, by_x: float, by_y: float, by_z:
 
 
 @kernel
-def fit_homography(source: Floats, target: Floats) -> tuple[Floats, float]:
+def fit_homography(source: Table, target: Table) -> tuple[Floats, float]:
     """The 3x3 matrix that takes `source` (n, 2) nearest to `target`, and the RMS distance left.
 
     The first step is the direct linear solution, and a Gauss-Newton step follows. The source's
     origin must not map to infinity. The distance is NaN if the points fix no homography.
     """
     h, system, terms = np.zeros(9), np.empty((9, 8)), np.zeros((9, 2 * len(source)))
-    h[8], squares = 1, 0.0
+    h[8], squares = 1.0, 0.0
     for step in range(_STEPS + 1):
         squares = 0.0
         for i in range(len(source)):

@@ -15,20 +15,38 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Everything but the assumptions that NaN and infinity never occur.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ALLOCATORS = {"empty", "zeros", "full", "copy"}
 _RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` with numba on first use."""
+    """Compile `function` with numba on first use. Its annotations are the only types it takes."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # numba names its cache files by this. By itself it notices edits only to the kernel's file.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+    options = {"nogil": True, "forceinline": False, "_nrt": True, **_OPTIONS}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache: compile in every process
         return cast(_Function, numba.njit(**options)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """A function for kernels alone, which become faster to compile and to run. Python must not
+    call it."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    # Counting references to arrays costs more than a small function's own work.
+    allocates = not _ALLOCATORS.isdisjoint(function.__code__.co_names)
+    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": allocates, **_OPTIONS}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+def plain(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel or an inner function as it was written, for Python to call."""
+    return getattr(function, "py_func", function)
 
 
 @cache

@@ -2,41 +2,39 @@
 
 import numpy as np
 
-from .arrays import Floats
-from .jit import kernel
+from .arrays import Floats, Values
+from .jit import inner, kernel
 
 
-@kernel
+@inner
 def is_inside(image: Floats, x: float, y: float, border: float) -> bool:
     """Whether (x, y) lies at least `border` within the outermost pixel centres; NaN does not."""
     height, width = image.shape
     return bool(border <= x <= width - 1 - border and border <= y <= height - 1 - border)
 
 
-@kernel
 def all_inside(image: Floats, points: Floats, border: float) -> bool:
-    inside = True
-    for i in range(len(points)):
-        inside &= is_inside(image, points[i, 0], points[i, 1], border)
-    return inside
+    last = np.array(image.shape[::-1]) - 1
+    return bool(((points >= border) & (points <= last - border)).all())
 
 
-@kernel
+@inner
 def sample(image: Floats, x: float, y: float) -> float:
     """Bilinear interpolation; NaN outside the image."""
     height, width = image.shape
     if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
         return np.nan
+    column, row = min(int(x), width - 2), min(int(y), height - 2)
+    across, down = x - column, y - row
     # Unsigned, so that the compiler does not check each index for being negative.
-    left, right = np.uint64(int(x)), np.uint64(min(int(x) + 1, width - 1))
-    top, bottom = np.uint64(int(y)), np.uint64(min(int(y) + 1, height - 1))
-    across, down = x - int(x), y - int(y)
+    left, right = np.uint64(column), np.uint64(column + 1)
+    top, bottom = np.uint64(row), np.uint64(row + 1)
     upper = image[top, left] + across * (image[top, right] - image[top, left])
     lower = image[bottom, left] + across * (image[bottom, right] - image[bottom, left])
     return float(upper + down * (lower - upper))
 
 
-@kernel
+@inner
 def normal_equations(terms: Floats, count: int, system: Floats) -> None:
     """Fill `system` (n + 1, n) with the matrix's lower triangle, and then the right side.
 
@@ -44,14 +42,18 @@ def normal_equations(terms: Floats, count: int, system: Floats) -> None:
     """
     size = system.shape[1]
     for i in range(size + 1):
-        for j in range(min(i + 1, size)):
-            total = terms.dtype.type(0)
+        last = min(i, size - 1)
+        for a in range(0, last + 1, 4):  # four sums at once, as starting a loop costs most
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            by_a = by_b = by_c = by_d = terms.dtype.type(0)
             for n in range(count):
-                total += terms[i, n] * terms[j, n]
-            system[i, j] = total
+                term = terms[i, n]
+                by_a, by_b = by_a + term * terms[a, n], by_b + term * terms[b, n]
+                by_c, by_d = by_c + term * terms[c, n], by_d + term * terms[d, n]
+            system[i, a], system[i, b], system[i, c], system[i, d] = by_a, by_b, by_c, by_d
 
 
-@kernel
+@inner
 def solve(system: Floats) -> bool:
     """Solve such equations in place, or return False if they are singular.
 
@@ -76,7 +78,7 @@ def solve(system: Floats) -> bool:
     return True
 
 
-@kernel
+@inner
 def variance_of(solved: Floats, row: Floats) -> float:
     """The variance of `row @ x` under solved equations of unit variance. Overwrites `row`."""
     total = 0.0
@@ -88,7 +90,7 @@ def variance_of(solved: Floats, row: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def blend(grid: Floats, r: int, c: int, u: float, v: float) -> tuple[float, float]:
     """The first two coordinates at (u, v) within the square whose first corner is grid[r, c]."""
     a, b, d, e = (1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v
@@ -105,30 +107,31 @@ def blend(grid: Floats, r: int, c: int, u: float, v: float) -> tuple[float, floa
 
 
 @kernel
-def quantile(values: Floats, share: float) -> float:
+def quantile(values: Values, share: float) -> float:
     """The value that `share` of the others are below, leaving out NaN; NaN if there is none.
 
-    This is Hoare's selection. NumPy's takes numba seconds to compile.
+    This is selection by a pivot, with no branch to mispredict. NumPy's takes seconds to compile.
     """
     pool, count = np.empty(len(values)), 0
-    for value in values:
-        pool[count] = value
-        count += not np.isnan(value)
-    rank, low, high = min(int(share * count), count - 1), 0, count - 1
-    while low < high:
-        pivot, i, j = pool[rank], low, high
-        while i <= j:
-            while pool[i] < pivot:
-                i += 1
-            while pool[j] > pivot:
-                j -= 1
-            if i <= j:
-                pool[i], pool[j] = pool[j], pool[i]
-                i, j = i + 1, j - 1
-        low, high = (i if j < rank else low), (j if rank < i else high)
-    return float(pool[rank]) if count else np.nan
+    for i in range(len(values)):
+        pool[count] = values[i]
+        count += values[i] == values[i]
+    rank = min(int(share * count), count - 1)
+    while count:
+        pivot, below, above = pool[count // 2], 0, 0
+        for i in range(count):
+            below, above = below + (pool[i] < pivot), above + (pool[i] > pivot)
+        if below <= rank < count - above:
+            return float(pivot)
+        sign, kept = (1.0 if rank < below else -1.0), 0
+        rank -= 0 if rank < below else count - above
+        for i in range(count):
+            value = pool[np.uint64(kept)] = pool[i]
+            kept += sign * value < sign * pivot
+        count = kept
+    return np.nan
 
 
 @kernel
-def median(values: Floats) -> float:
+def median(values: Values) -> float:
     return quantile(values, 0.5)

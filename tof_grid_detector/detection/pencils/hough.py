@@ -6,7 +6,7 @@ the paper takes v - v0 itself for the slope, but the rows need a scale to span u
 
 import numpy as np
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Floats, Image, Table
 from ..kernels.jit import kernel
 
 _MAX_LINE = 1e6  # steps; bounds the time that a wild point can take
@@ -32,7 +32,7 @@ def accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
 
 
 @kernel
-def lines_of(votes: Floats, peaks: Floats, max_slope: float) -> Floats:
+def lines_of(votes: Image, peaks: Table, max_slope: float) -> Floats:
     """The intercept and slope of each Hough point (u, v)."""
     lines = np.empty((len(peaks), 2))
     for i in range(len(peaks)):

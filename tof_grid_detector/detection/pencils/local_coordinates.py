@@ -6,11 +6,11 @@ orthonormal; here they may be any two vectors that are not parallel.
 
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Floats, Table
+from ..kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def to_local(axes: Floats, x: float, y: float) -> tuple[float, float]:
     dx, dy = x - axes[0, 0], y - axes[0, 1]
     area = axes[1, 0] * axes[2, 1] - axes[1, 1] * axes[2, 0]
@@ -18,7 +18,7 @@ def to_local(axes: Floats, x: float, y: float) -> tuple[float, float]:
 
 
 @kernel
-def pencil_points(axes: Floats, points: Floats, swapped: bool) -> Floats:
+def pencil_points(axes: Table, points: Table, swapped: bool) -> Floats:
     """Image points (n, 2) in local coordinates; with x and y swapped for the μ pencil."""
     local = np.empty((len(points), 2))
     for i in range(len(points)):
@@ -28,7 +28,7 @@ def pencil_points(axes: Floats, points: Floats, swapped: bool) -> Floats:
 
 
 @kernel
-def intersect(axes: Floats, lambdas: Floats, mus: Floats) -> Floats:
+def intersect(axes: Table, lambdas: Table, mus: Table) -> Floats:
     """The image points (len(mus), len(lambdas), 2) where lines x = a + b y meet y = a + b x."""
     vertices = np.empty((len(mus), len(lambdas), 2))
     for row in range(len(mus)):

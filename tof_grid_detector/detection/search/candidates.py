@@ -1,16 +1,18 @@
 """The order in which an image's chequered regions are tried, over all scales."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Floats, Table, Tables
 from ..kernels.jit import kernel
 from ..kernels.watching import stage
 from .pyramid import PLAIN, Pyramid, change_level
 from .regions import MAX_EDGE_PX, find_regions
+from .smoothing import halved, smooth
 
 _FIRST_LEVEL_PIXELS = 256 * 256  # a board that fills less of a larger image is rare, and slower
 _GLANCE = 0.2  # of the strongest saddle; leaves out most of a room's saddles, and few of a board's
@@ -24,7 +26,25 @@ class _Pass(NamedTuple):
     share_of_strongest: float = 0.0
     soft: bool = False
     cleaning: int = PLAIN
-    halved: bool = False  # after the cleaning
+    halve: bool = False  # after the cleaning
+
+
+@lru_cache
+def _passes(pixels: int, depth: int) -> tuple[_Pass, ...]:
+    """Start where the image is about a ToF camera's size; go coarser, then finer, then softer."""
+    first = 0
+    while first + 1 < depth and pixels > _FIRST_LEVEL_PIXELS * 4**first:
+        first += 1
+    levels = [*range(first, depth), *range(first - 1, -1, -1)]
+    return (
+        # A board's saddles are usually the strongest, so a first glance leaves out the weak ones.
+        _Pass(first, _GLANCE),
+        *(_Pass(level, soft=soft) for soft in (False, True) for level in levels),
+        # Last, for squares with dark markers in them, large or small, or with bright dots.
+        _Pass(first, _GLANCE, cleaning=-5, halve=True),
+        _Pass(first, _GLANCE, cleaning=-3),
+        _Pass(first, _GLANCE, cleaning=3, soft=True),
+    )
 
 
 class Candidates:
@@ -36,22 +56,7 @@ class Candidates:
     def __init__(self, pyramid: Pyramid) -> None:
         self._pyramid, self._least_edges = pyramid, 0
         self._settled: list[Floats] = []
-        first = 0
-        while first + 1 < pyramid.depth and pyramid.image(0).size > _FIRST_LEVEL_PIXELS * 4**first:
-            first += 1
-        coarser = range(first + 1, pyramid.depth)
-        levels = [*range(first, -1, -1), *coarser]
-        self._glances = [_Pass(level, _GLANCE) for level in (first, *coarser)]
-        # Start where the image is about a ToF camera's size, go finer, then coarser, then softer.
-        # A board's saddles are usually the strongest, so a first glance leaves out the weak ones.
-        self._passes = [
-            self._glances.pop(0),
-            *(_Pass(level, soft=soft) for soft in (False, True) for level in levels),
-            # Last, for squares with dark markers in them, large or small, or with bright dots.
-            _Pass(first, _GLANCE, cleaning=-5, halved=True),
-            _Pass(first, _GLANCE, cleaning=-3),
-            _Pass(first, _GLANCE, cleaning=3, soft=True),
-        ]
+        self._passes = list(_passes(pyramid.image(0).size, pyramid.depth))
 
     def settle(self, corners: Floats) -> None:
         """Offer nothing more that lies on these corners (n, 2)."""
@@ -60,27 +65,43 @@ class Candidates:
     def glance_for_rivals(self, corners: int) -> None:
         """From now on, offer only what could be as bold and large a board as the one just found."""
         if not self._least_edges:
+            pixels, depth = self._pyramid.image(0).size, self._pyramid.depth
             # A coarser level is for longer edges, and a board of those may not fit in the image.
-            room = self._pyramid.image(0).size / (corners**0.5 + 1) ** 2
-            fitting = [p for p in self._glances if (MAX_EDGE_PX << p.level - 1) ** 2 < room]
-            self._least_edges, self._passes = corners, fitting
+            room = pixels / (corners**0.5 + 1) ** 2
+            self._least_edges, self._passes = (
+                corners,
+                [
+                    _Pass(level, _GLANCE)
+                    for level in range(_passes(pixels, depth)[0].level + 1, depth)
+                    if (MAX_EDGE_PX << level - 1) ** 2 < room
+                ],
+            )
 
     def __iter__(self) -> Iterator[tuple[Floats, int]]:
+        smoothed: dict[tuple[int, bool, int], Floats] = {}
+        tried: set[tuple[bytes, int]] = set()
         while self._passes:
-            level, share_of_strongest, soft, cleaning, halved = self._passes.pop(0)
+            level, share_of_strongest, soft, cleaning, halve = self._passes.pop(0)
             with stage("regions"):
-                image = self._pyramid.image(level, cleaning)
-                image, level = (Pyramid(image).image(1), level + 1) if halved else (image, level)
-                regions = find_regions(image, soft, share_of_strongest)
-            for region in islice(regions, _REGIONS_PER_SCALE):
-                edges, settled = change_level(region, level, 0), len(self._settled)
-                if len(edges) < self._least_edges or any(
-                    _lies_on(edges, corners, 2.0**level) for corners in self._settled
-                ):
+                key = level, soft, cleaning
+                if key not in smoothed:
+                    image = self._pyramid.image(level, cleaning)
+                    smoothed[key] = smooth(halved(image) if halve else image, soft)
+                found = find_regions(smoothed[key], share_of_strongest)
+                regions, level = list(islice(found, _REGIONS_PER_SCALE)), level + halve
+            for region in regions:
+                if len(region) < self._least_edges:
                     continue
-                for count in dict.fromkeys(min(most, len(edges)) for most in _CORE_EDGES):
-                    if len(self._settled) == settled:
-                        yield _core(edges, count), cleaning
+                edges, settled = change_level(region, level, 0), len(self._settled)
+                if any(_lies_on(edges, corners, 2.0**level) for corners in self._settled):
+                    continue
+                for most in _CORE_EDGES:
+                    core = _core(edges, most)
+                    if (identity := (core.tobytes(), cleaning)) not in tried:
+                        tried.add(identity)
+                        yield core, cleaning
+                    if len(self._settled) > settled:
+                        break
 
 
 def _core(edges: Floats, count: int) -> Floats:
@@ -94,7 +115,7 @@ def _core(edges: Floats, count: int) -> Floats:
 
 
 @kernel
-def _lies_on(edges: Floats, corners: Floats, tolerance: float) -> bool:
+def _lies_on(edges: Tables, corners: Table, tolerance: float) -> bool:
     """Whether a fair share of the edges start at one of the corners."""
     count = 0
     for i in range(len(edges)):

@@ -6,11 +6,14 @@ to the node. The model says where to look for a corner, and stands in for one th
 never moves a corner that was measured.
 """
 
+from functools import lru_cache
+from math import sqrt
+
 import numpy as np
 
-from ..kernels.arrays import Floats, Mask
+from ..kernels.arrays import Floats, Mask, Table, Values
 from ..kernels.homography import fill_slopes, mapped
-from ..kernels.jit import kernel
+from ..kernels.jit import inner, kernel, plain
 from ..kernels.numerics import median, normal_equations, solve, variance_of
 
 # Rows of a node's shape: its position, the position's derivatives by the grid's u and v, and how
@@ -23,7 +26,12 @@ AT, DU, DV, DUU, DUV, DVV, EXTENT = range(7)
 _PRIOR_SPREAD = np.array([10, 10, 10, 10, 10, 10, 0.1, 0.1, 0.2, 0.05, 0.005, 0.005])
 # The stronger the lens, the more it may depart from that model, and the more its centre matters.
 _SPREAD_PER_STRENGTH = np.array([0, 0, 0, 0, 0, 0, 0.1, 0.1, 0.5, 0.2, 0.1, 0.1])
-_NOTHING = np.zeros(len(_PRIOR_SPREAD))
+_FITTED = len(_PRIOR_SPREAD)
+_CENTRE_X, _CENTRE_Y, _UNIT = range(_FITTED, _FITTED + 3)  # these follow the fitted parameters
+_DX, _DY, _U, _V, _WEIGHT = range(5)  # rows of the residuals, which are in pixels
+_PAD = 32  # equations are summed in whole batches of this many, which leaves no slow remainder
+# Where the position is taken for a shape: the node, east, west, south, north, ahead and behind.
+_STENCIL = 0.5 * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)])
 _ASSUMED_ERROR_PX = 0.1  # of a corner in a noisy image; sets the weight of those spreads
 _MAX_STEPS = 8  # a fit from nothing settles in about four, and a fisheye's in twice that
 _SETTLED = 0.001  # a step this small leaves about its square as error
@@ -34,52 +42,83 @@ _NEIGHBOURHOOD = 8.5  # a squared distance in squares, which takes in two rings 
 _OFFSET_RESTRAINT, _SLOPE_RESTRAINT = 0.3, 1.0
 
 
+Held = tuple[float, ...]  # the parameters, out of their array
+
+
 class GridModel:
-    """Fitted to `points` (n, 2), the pixels of the `nodes` (n, 2) of a grid."""
+    """Fitted to `points` (n, 2), the pixels of a grid's `nodes` (n, 2), if their weight is not 0.
+
+    Kernels can take the `parameters`, for `held` and `position`.
+    """
 
     def __init__(
-        self,
-        image_shape: tuple[int, ...],
-        nodes: Floats,
-        points: Floats,
-        weights: Floats,
-        start: Floats = _NOTHING,
+        self, image_shape: tuple[int, ...], nodes: Floats, points: Floats, weights: Floats
     ) -> None:
-        height, width = self._image_shape = image_shape
-        self._view = ((width - 1) / 2, (height - 1) / 2, (width**2 + height**2) ** 0.5 / 2)
-        self._parameters = start.copy()
-        self._solved, self._residuals = _fit(self._parameters, self._view, nodes, points, weights)
+        self._fit(_unfitted(*image_shape), nodes, points, weights)
+
+    def _fit(self, start: Floats, nodes: Floats, points: Floats, weights: Floats) -> None:
+        self.parameters = start.copy()
+        self._solved, self._residuals = _fit(self.parameters, nodes, points, weights)
 
     def refitted(self, nodes: Floats, points: Floats, weights: Floats) -> "GridModel":
         """A fit to other corners of the same grid, started from this one."""
-        return GridModel(self._image_shape, nodes, points, weights, self._parameters)
+        model = GridModel.__new__(GridModel)
+        model._fit(self.parameters, nodes, points, weights)
+        return model
 
     def shapes(self, nodes: Floats) -> Floats:
         """Shapes (n, 7, 2). A node's own corner has no say in the local part of its position."""
-        return _shapes(self._parameters, self._view, nodes, self._residuals)
+        return _shapes(self.parameters, nodes, self._residuals)
 
     def positions(self, places: Floats) -> Floats:
         """The pixels (n, 2) of any places (u, v), by the fit alone."""
-        return _positions(self._parameters, self._view, places)
+        return _shapes(self.parameters, places, np.empty((5, 0)))[:, AT].copy()
 
     @property
     def misfit_px(self) -> float:
         """The median distance of the corners from the fit alone."""
-        return median(np.hypot(self._residuals[:, 0], self._residuals[:, 1]))
+        return median(np.hypot(self._residuals[_DX], self._residuals[_DY]))
 
     def near_horizon(self, points: Floats) -> Mask:
         """Which pixels (n, 2) a fisheye sees so far off its axis that its image may end there."""
-        x, y, unit = self._view
-        bend = max(-self._parameters[8], 0.0) / unit**2
-        return np.asarray(np.square(points - (x, y)).sum(axis=1) * bend > _HORIZON**2)
+        return np.asarray(plain(near_horizon)(self.parameters, *points.T))
 
     def leverage(self, nodes: Floats) -> Floats:
         """The variance of each predicted position, over that of a measured corner."""
-        return _leverage(self._parameters, self._solved, nodes)
+        return _leverage(self.parameters, self._solved, nodes)
 
 
-@kernel
-def _divided(p: Floats, u: float, v: float) -> tuple[float, float, float, float]:
+@lru_cache
+def _unfitted(height: int, width: int) -> Floats:
+    view = (width - 1) / 2, (height - 1) / 2, (width**2 + height**2) ** 0.5 / 2
+    return np.concatenate([np.zeros(_FITTED), view])
+
+
+@inner
+def held(p: Floats) -> Held:
+    """As a tuple they stay in registers, while an array could change with any store."""
+    fitted = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8], p[9], p[10], p[11]
+    return fitted + (p[_CENTRE_X], p[_CENTRE_Y], p[_UNIT])  # noqa: RUF005 (numba cannot unpack)
+
+
+@inner
+def position(p: Held, u: float, v: float) -> tuple[float, float]:
+    """The pixel of a place, by the fit alone."""
+    x, y, _, _ = _divided(p, u, v)
+    r2 = x * x + y * y
+    gain = 1 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
+    x, y = x * gain + p[11] * r2, y * gain + p[10] * r2
+    return p[_CENTRE_X] + p[_UNIT] * x, p[_CENTRE_Y] + p[_UNIT] * y
+
+
+@inner
+def near_horizon(p: Held, x: float, y: float) -> bool:
+    dx, dy = (x - p[_CENTRE_X]) / p[_UNIT], (y - p[_CENTRE_Y]) / p[_UNIT]
+    return (dx * dx + dy * dy) * -p[8] > _HORIZON**2
+
+
+@inner
+def _divided(p: Held, u: float, v: float) -> tuple[float, float, float, float]:
     """The point after the division model, its divisor, and the square root within that."""
     x, y, z = mapped(p, u, v)
     root = np.sqrt(z * z - 4 * p[8] * (x * x + y * y))
@@ -87,126 +126,107 @@ def _divided(p: Floats, u: float, v: float) -> tuple[float, float, float, float]
     return x / divisor, y / divisor, divisor, root
 
 
-@kernel
-def _position(p: Floats, u: float, v: float) -> tuple[float, float]:
-    x, y, _, _ = _divided(p, u, v)
-    r2 = x * x + y * y
-    gain = 1 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
-    return x * gain + p[11] * r2, y * gain + p[10] * r2
-
-
-@kernel
-def _positions(p: Floats, view: tuple[float, float, float], places: Floats) -> Floats:
-    points = np.empty((len(places), 2))
-    for i in range(len(places)):
-        x, y = _position(p, places[i, 0], places[i, 1])
-        points[i, 0], points[i, 1] = view[0] + view[2] * x, view[1] + view[2] * y
-    return points
-
-
-@kernel
-def _jacobian(p: Floats, u: float, v: float, axis: int, row: Floats) -> None:
-    """Fill `row` with the derivatives of the position's x (axis 0) or y by the parameters."""
+@inner
+def _jacobian(p: Held, u: float, v: float, axis: int, weight: float, row: Floats) -> None:
+    """Fill `row` with the weighted derivatives of the position's x (axis 0) or y, in units."""
     x, y, divisor, root = _divided(p, u, v)
     r2 = x * x + y * y
     gain = 1 + p[9] * r2 * r2 + 2 * (p[10] * y + p[11] * x)
     own, shear = (y, p[10]) if axis else (x, p[11])
-    by_x = 2 * own * (2 * p[9] * r2 * x + p[11]) + 2 * shear * x + gain * (1 - axis)
-    by_y = 2 * own * (2 * p[9] * r2 * y + p[10]) + 2 * shear * y + gain * axis
+    by_x = weight * (2 * own * (2 * p[9] * r2 * x + p[11]) + 2 * shear * x + gain * (1 - axis))
+    by_y = weight * (2 * own * (2 * p[9] * r2 * y + p[10]) + 2 * shear * y + gain * axis)
     by_z = -(by_x * x + by_y * y) / root
     bend = -2 * p[8] * by_z
     fill_slopes(row, u, v, by_x / divisor + bend * x, by_y / divisor + bend * y, by_z)
-    row[8], row[9] = -by_z * r2 * divisor, own * r2 * r2
-    row[10], row[11] = 2 * own * y + r2 * axis, 2 * own * x + r2 * (1 - axis)
+    row[8], row[9] = -by_z * r2 * divisor, weight * own * r2 * r2
+    row[10], row[11] = weight * (2 * own * y + r2 * axis), weight * (2 * own * x + r2 * (1 - axis))
 
 
 @kernel
-def _fit(
-    p: Floats, view: tuple[float, float, float], nodes: Floats, points: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    """Gauss-Newton steps on `p`; returns the solved equations and rows of x and y residual
-    in pixels, u, v and weight.
-    """
-    size, unit = len(p), view[2]
-    system, row = np.empty((size + 1, size)), np.empty(size)
-    terms, residuals = np.empty((size + 1, 2 * len(nodes))), np.empty((len(nodes), 5))
+def _fit(parameters: Values, nodes: Table, points: Table, weights: Values) -> tuple[Floats, Floats]:
+    """Gauss-Newton steps on the parameters; returns the solved equations and the residuals."""
+    used, count = np.empty(len(nodes), np.int64), 0
     for i in range(len(nodes)):
-        residuals[i, 2], residuals[i, 3], residuals[i, 4] = nodes[i, 0], nodes[i, 1], weights[i]
-    settled = False
+        used[count] = i
+        count += weights[i] > 0
+    system, residuals = np.empty((_FITTED + 1, _FITTED)), np.empty((5, count))
+    terms, settled = np.zeros((_FITTED + 1, (2 * count + _PAD - 1) // _PAD * _PAD)), False
     for step in range(_MAX_STEPS + 1):
-        for i in range(len(nodes)):
-            x, y = _position(p, nodes[i, 0], nodes[i, 1])
-            residuals[i, 0] = points[i, 0] - view[0] - unit * x
-            residuals[i, 1] = points[i, 1] - view[1] - unit * y
-        if settled or step == _MAX_STEPS:
+        p, last = held(parameters), settled or step == _MAX_STEPS
+        for n in range(count):
+            i = used[n]
+            u, v, root = nodes[i, 0], nodes[i, 1], sqrt(weights[i])
+            x, y = position(p, u, v)
+            residuals[_DX, n], residuals[_DY, n] = points[i, 0] - x, points[i, 1] - y
+            residuals[_U, n], residuals[_V, n], residuals[_WEIGHT, n] = u, v, weights[i]
+            if not last:
+                for axis in range(2):
+                    _jacobian(p, u, v, axis, root, terms[:, 2 * n + axis])
+                    terms[_FITTED, 2 * n + axis] = root * residuals[axis, n] / p[_UNIT]
+        if last:
             break
-        for n in range(2 * len(nodes)):
-            root = np.sqrt(weights[n // 2])
-            _jacobian(p, nodes[n // 2, 0], nodes[n // 2, 1], n % 2, row)
-            for k in range(size):
-                terms[k, n] = root * row[k]
-            terms[size, n] = root * residuals[n // 2, n % 2] / unit
-        normal_equations(terms, 2 * len(nodes), system)
-        for k in range(size):
+        normal_equations(terms, terms.shape[1], system)
+        for k in range(_FITTED):
             spread = _PRIOR_SPREAD[k] + _SPREAD_PER_STRENGTH[k] * max(-p[8], 0.0)
-            stiffness = (_ASSUMED_ERROR_PX / unit / spread) ** 2
+            stiffness = (_ASSUMED_ERROR_PX / p[_UNIT] / spread) ** 2
             system[k, k] += stiffness
-            system[size, k] -= stiffness * p[k]
+            system[_FITTED, k] -= stiffness * parameters[k]
         if not solve(system):
             break
         settled = True
-        for k in range(size):
-            p[k] += system[size, k]
-            settled &= abs(system[size, k]) < min(_SETTLED, _PRIOR_SPREAD[k] / 100)
+        for k in range(_FITTED):
+            parameters[k] += system[_FITTED, k]
+            settled &= abs(system[_FITTED, k]) < min(_SETTLED, _PRIOR_SPREAD[k] / 100)
     return system, residuals
 
 
 @kernel
-def _shapes(
-    p: Floats, view: tuple[float, float, float], nodes: Floats, residuals: Floats
-) -> Floats:
-    shapes, unit = np.ones((len(nodes), 7, 2)), view[2]
+def _shapes(parameters: Values, nodes: Table, residuals: Table) -> Floats:
+    p, shapes, at = held(parameters), np.empty((len(nodes), 7, 2)), np.empty((2, len(_STENCIL)))
     for i in range(len(nodes)):
         u, v = nodes[i, 0], nodes[i, 1]
         left = _local_residual(residuals, u, v)
-        at = _position(p, u, v)
-        east, west = _position(p, u + 0.5, v), _position(p, u - 0.5, v)
-        south, north = _position(p, u, v + 0.5), _position(p, u, v - 0.5)
-        ahead, behind = _position(p, u + 0.5, v + 0.5), _position(p, u - 0.5, v - 0.5)
+        for n in range(len(_STENCIL)):
+            at[0, n], at[1, n] = position(p, u + _STENCIL[n, 0], v + _STENCIL[n, 1])
         for k in range(2):
-            shapes[i, AT, k] = view[k] + unit * at[k] + left[k]
-            shapes[i, DU, k] = unit * (east[k] - west[k])
-            shapes[i, DV, k] = unit * (south[k] - north[k])
-            uu, vv = east[k] + west[k] - 2 * at[k], south[k] + north[k] - 2 * at[k]
-            shapes[i, DUU, k], shapes[i, DVV, k] = 4 * unit * uu, 4 * unit * vv
-            shapes[i, DUV, k] = 2 * unit * (ahead[k] + behind[k] - 2 * at[k] - uu - vv)
+            node, east, west, south, north = at[k, 0], at[k, 1], at[k, 2], at[k, 3], at[k, 4]
+            uu, vv = east + west - 2 * node, south + north - 2 * node
+            shapes[i, AT, k], shapes[i, EXTENT, k] = node + left[k], 1.0
+            shapes[i, DU, k], shapes[i, DV, k] = east - west, south - north
+            shapes[i, DUU, k], shapes[i, DVV, k] = 4 * uu, 4 * vv
+            shapes[i, DUV, k] = 2 * (at[k, 5] + at[k, 6] - 2 * node - uu - vv)
     return shapes
 
 
-@kernel
+@inner
 def _local_residual(residuals: Floats, u: float, v: float) -> tuple[float, float]:
     """The value at (u, v) of a plane through the other nodes' residuals, the nearest foremost."""
     total, uu, vv = _OFFSET_RESTRAINT, _SLOPE_RESTRAINT, _SLOPE_RESTRAINT
     su = sv = uv = x = xu = xv = y = yu = yv = 0.0
-    for j in range(len(residuals)):
-        du, dv = residuals[j, 2] - u, residuals[j, 3] - v
-        if 0 < du * du + dv * dv < _NEIGHBOURHOOD:
-            weight = residuals[j, 4] / (du * du + dv * dv) ** 2
-            wu, wv, dx, dy = weight * du, weight * dv, residuals[j, 0], residuals[j, 1]
-            total, su, sv = total + weight, su + wu, sv + wv
-            uu, uv, vv = uu + wu * du, uv + wu * dv, vv + wv * dv
-            x, xu, xv = x + weight * dx, xu + wu * dx, xv + wv * dx
-            y, yu, yv = y + weight * dy, yu + wu * dy, yv + wv * dy
+    for j in range(residuals.shape[1]):
+        du, dv, dx, dy = (
+            residuals[_U, j] - u,
+            residuals[_V, j] - v,
+            residuals[_DX, j],
+            residuals[_DY, j],
+        )
+        apart = du * du + dv * dv
+        weight = residuals[_WEIGHT, j] / (apart * apart)
+        weight = weight if (apart > 0) & (apart < _NEIGHBOURHOOD) else 0.0
+        wu, wv = weight * du, weight * dv
+        total, su, sv = total + weight, su + wu, sv + wv
+        uu, uv, vv = uu + wu * du, uv + wu * dv, vv + wv * dv
+        x, xu, xv = x + weight * dx, xu + wu * dx, xv + wv * dx
+        y, yu, yv = y + weight * dy, yu + wu * dy, yv + wv * dy
     a, b, c = uu * vv - uv * uv, sv * uv - su * vv, su * uv - sv * uu  # Cramer's rule
     determinant = total * a + su * b + sv * c
     return (a * x + b * xu + c * xv) / determinant, (a * y + b * yu + c * yv) / determinant
 
 
 @kernel
-def _leverage(p: Floats, solved: Floats, nodes: Floats) -> Floats:
-    leverage, row = np.zeros(len(nodes)), np.empty(len(p))
-    for i in range(len(nodes)):
-        for axis in range(2):
-            _jacobian(p, nodes[i, 0], nodes[i, 1], axis, row)
-            leverage[i] += variance_of(solved, row) / 2
+def _leverage(parameters: Values, solved: Table, nodes: Table) -> Floats:
+    p, leverage, rows = held(parameters), np.zeros(len(nodes)), np.empty((_FITTED, 1))
+    for n in range(2 * len(nodes)):
+        _jacobian(p, nodes[n // 2, 0], nodes[n // 2, 1], n % 2, 1.0, rows[:, 0])
+        leverage[n // 2] += variance_of(solved, rows[:, 0]) / 2
     return leverage

@@ -3,20 +3,23 @@
 Straight lines cannot tell how far a pattern goes once the lens bends it or glare breaks a line.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
 from ..board import MAX_CORNERS
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Counts, Floats, Table
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import median
 from .grid_model import GridModel
 from .probing import MIN_LIKENESS, Reader, dimming, is_corner
 from .pyramid import PLAIN, Pyramid
 from .subpixel import ASYMMETRY, BLACK, CONTRAST, GREY, LIKENESS, WHITE, X, Y
 
+OUTWARDS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])  # left, top, right, bottom
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
 _MIN_CORNERS = 4  # what a homography needs
 _MIN_CONFIRMED = 1 / 3  # of the pencils' vertices; the others may be on the rim or under glare
@@ -62,6 +65,14 @@ class Lattice:
     points: Floats
     typical: Typical
     model: GridModel
+    _expected: dict["Box", tuple[Floats, list[int]]] = field(default_factory=dict)
+
+    def expected(self, box: "Box") -> tuple[Floats, list[int]]:
+        """The shapes of a box's corners, and the levels to read them at."""
+        if box not in self._expected:
+            shapes = self.model.shapes(box.nodes())
+            self._expected[box] = shapes, self.reader.levels(shapes).tolist()
+        return self._expected[box]
 
     @property
     def weight(self) -> float:
@@ -79,14 +90,18 @@ class Box(NamedTuple):
 
     def nodes(self) -> Floats:
         """Row by row."""
-        return _box_nodes(*self)
+        return _box_nodes(self).copy()
+
+    def along(self, side: int) -> slice:
+        """Which of its nodes are on the left (0), top (1), right (2) or bottom (3) side."""
+        count = self.cols * self.rows
+        if side % 2:
+            first = (side == 3) * (count - self.cols)
+            return slice(first, first + self.cols, 1)
+        return slice((side == 2) * (self.cols - 1), count, self.cols)
 
     def side(self, side: int) -> Floats:
-        """The nodes of the left (0), top (1), right (2) or bottom (3) side."""
-        left, top, cols, rows = self
-        if side % 2:
-            return _box_nodes(left, top + (side == 3) * (rows - 1), cols, 1)
-        return _box_nodes(left + (side == 2) * (cols - 1), top, 1, rows)
+        return _box_nodes(self)[self.along(side)].copy()
 
     def without_side(self, side: int) -> "Box":
         left, top, cols, rows = self
@@ -99,7 +114,7 @@ def bounds(nodes: Floats) -> Box:
 
 
 @kernel
-def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
+def _bounds(nodes: Table) -> tuple[int, int, int, int]:
     left, top = right, bottom = nodes[0, 0], nodes[0, 1]
     for i in range(len(nodes)):
         left, right = min(left, nodes[i, 0]), max(right, nodes[i, 0])
@@ -107,44 +122,47 @@ def _bounds(nodes: Floats) -> tuple[int, int, int, int]:
     return int(left), int(top), int(right - left) + 1, int(bottom - top) + 1
 
 
-@kernel
+@inner
 def parity(u: float, v: float) -> int:
     """1 where a corner's colours are those of node (0, 0), and -1 where they are swapped."""
-    return 1 - 2 * (int(u + v) % 2)
+    return 1 - 2 * (int(u + v) & 1)
 
 
-@kernel
-def _box_nodes(left: int, top: int, cols: int, rows: int) -> Floats:
-    nodes = np.empty((rows * cols, 2))
-    for i in range(len(nodes)):
-        nodes[i, 0], nodes[i, 1] = left + i % cols, top + i // cols
-    return nodes
+@lru_cache(maxsize=256)
+def _box_nodes(box: Box) -> Floats:
+    rows, cols = np.divmod(np.arange(box.cols * box.rows), box.cols)
+    return np.column_stack([box.left + cols, box.top + rows]).astype(float)
 
 
-def trace_lattice(pyramid: Pyramid, vertices: Floats, cleaning: int = PLAIN) -> Lattice | None:
+def trace_lattice(
+    pyramid: Pyramid, vertices: Floats, cleaning: int = PLAIN, most: float = np.inf
+) -> Lattice | None:
     """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners.
 
+    It is left as it is once it has more than `most` corners.
     Where the squares are not plain, it is traced in the cleaning that makes them plainest.
     """
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
-    first = _grow(Reader(pyramid, cleaning), nodes, vertices.reshape(-1, 2))
-    if first is None or (cleaning == PLAIN and first.typical.flaws < _MAX_PLAIN_FLAWS):
+    first = _grow(Reader(pyramid, cleaning), nodes, vertices.reshape(-1, 2), most)
+    if first is None or len(first.nodes) > most:
+        return first
+    if cleaning == PLAIN and first.typical.flaws < _MAX_PLAIN_FLAWS:
         return first
     shapes = first.model.shapes(first.nodes)
     readers = [Reader(pyramid, each) for each in _CLEANINGS]
 
     def flaws(reader: Reader) -> float:
         typical = _typical(reader.probe(shapes, np.inf), first.nodes)
-        share = np.nan_to_num(typical.flaws, nan=1)
-        return float(share * (1 if reader.cleaning else _MIN_CLEANING_GAIN))
+        share = 1.0 if isnan(typical.flaws) else typical.flaws
+        return share * (1 if reader.cleaning else _MIN_CLEANING_GAIN)
 
     best = min([Reader(pyramid, PLAIN), *readers], key=flaws)
-    second = None if best == first.reader else _grow(best, first.nodes, first.points)
+    second = None if best == first.reader else _grow(best, first.nodes, first.points, most)
     return second if second and len(second.nodes) >= _MIN_KEPT * len(first.nodes) else first
 
 
-def _grow(reader: Reader, nodes: Floats, points: Floats) -> Lattice | None:
+def _grow(reader: Reader, nodes: Floats, points: Floats, most: float) -> Lattice | None:
     model = GridModel(reader.image(0).shape, nodes, points, np.ones(len(nodes)))
     for glare in (np.inf, -np.inf):  # the board's grey is not known yet: none glaring, or else all
         table = reader.probe(model.shapes(nodes), glare)
@@ -161,6 +179,8 @@ def _grow(reader: Reader, nodes: Floats, points: Floats) -> Lattice | None:
         corners = np.concatenate([corners, found])
         known, points = corners[:, :2].copy(), corners[:, 2:4].copy()
         model = model.refitted(known, points, corners[:, 4].copy())
+        if len(known) > most:
+            break
         nodes = _frontier(tried, known)
         found = _confirmed(reader.probe(model.shapes(nodes), glare), nodes, typical)
         if not len(found) and len(known) >= MIN_LATTICE:
@@ -170,23 +190,19 @@ def _grow(reader: Reader, nodes: Floats, points: Floats) -> Lattice | None:
 
 def _across_a_gap(reader: Reader, model: GridModel, known: Floats, typical: Typical) -> Floats:
     """Corners beyond a line that is wholly hidden, as by an arm or a strip of glare."""
-    left, top, cols, rows = bounds(known)
+    left, top, cols, rows = box = bounds(known)
     if max(-left, -top, left + cols, top + rows) >= _REACH - 2:
         return np.empty((0, 5))
-    nodes = _second_ring(left, top, cols, rows)
+    nodes = _second_ring(box)
     found = _confirmed(reader.probe(model.shapes(nodes), np.inf), nodes, typical)
-    found = found[found[:, 4] > _MIN_WEIGHT_ACROSS]
+    if len(found):
+        found = found[found[:, 4] > _MIN_WEIGHT_ACROSS]
     return found if len(found) >= _MIN_ACROSS else found[:0]
 
 
-@kernel
-def _second_ring(left: int, top: int, cols: int, rows: int) -> Floats:
-    nodes = np.empty((2 * (cols + rows), 2))
-    for i in range(2 * cols):
-        nodes[i, 0], nodes[i, 1] = left + i // 2, top - 2 + i % 2 * (rows + 3)
-    for i in range(2 * rows):
-        nodes[2 * cols + i, 0], nodes[2 * cols + i, 1] = left - 2 + i % 2 * (cols + 3), top + i // 2
-    return nodes
+@lru_cache(maxsize=256)
+def _second_ring(box: Box) -> Floats:
+    return np.vstack([box.side(side) + 2 * OUTWARDS[side] for side in range(4)])
 
 
 def lattice_of(image: Floats, corners: Floats) -> Lattice | None:
@@ -210,7 +226,7 @@ def _typical(table: Floats, nodes: Floats) -> Typical:
 
 
 @kernel
-def _medians(table: Floats, nodes: Floats) -> Floats:
+def _medians(table: Table, nodes: Table) -> Floats:
     """The medians over the measurements that look like corners."""
     values = np.full((6, len(table)), np.nan)
     for i in range(len(table)):
@@ -226,7 +242,7 @@ def _medians(table: Floats, nodes: Floats) -> Floats:
 
 
 @kernel
-def _confirmed(table: Floats, nodes: Floats, typical: Typical) -> Floats:
+def _confirmed(table: Table, nodes: Table, typical: Typical) -> Floats:
     """A row of u, v, x, y and weight for each node that looks like one of this board's corners."""
     contrast, roughness, grey = typical.contrast, typical.roughness, typical.grey
     found, count = np.empty((len(table), 5)), 0
@@ -243,7 +259,7 @@ def _confirmed(table: Floats, nodes: Floats, typical: Typical) -> Floats:
 
 
 @kernel
-def _frontier(tried: Array, known: Floats) -> Floats:
+def _frontier(tried: Counts, known: Table) -> Floats:
     """The nodes beside known ones that are untried, or have gained two neighbours since a try.
 
     `tried` remembers, for each node, one more than its count of neighbours at the last try.

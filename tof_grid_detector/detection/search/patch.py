@@ -6,7 +6,7 @@ The spline smooths about as much at every phase, so corners are not drawn to the
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import inner
 
 VALUE, GRADIENT_X, GRADIENT_Y, _SOURCE, _ACROSS, _ACROSS_SLOPE = range(6)  # a patch's planes
 MAX_REACH_PX = 24  # wider windows are measured at a coarser level
@@ -16,12 +16,12 @@ _MAX_STRIDE = 2 * MAX_REACH_PX + 4
 _LENGTH = _MAX_STRIDE * (_MAX_STRIDE + 1) + 8 * BATCH
 
 
-@kernel
+@inner
 def new_patch() -> Floats:
-    return np.zeros((6, _LENGTH), np.float32)
+    return np.empty((6, _LENGTH), np.float32)
 
 
-@kernel
+@inner
 def _spline(t: float) -> tuple[np.float32, ...]:
     """The four weights at a fraction of a pixel, then their derivatives."""
     s, f = 1 - t, np.float32
@@ -30,7 +30,7 @@ def _spline(t: float) -> tuple[np.float32, ...]:
     return weights + slopes
 
 
-@kernel
+@inner
 def resample(image: Floats, x: float, y: float, reach_x: int, reach_y: int, patch: Floats) -> int:
     """Fill the patch, and return its centre.
 
@@ -40,12 +40,19 @@ def resample(image: Floats, x: float, y: float, reach_x: int, reach_y: int, patc
     last_y, last_x = image.shape[0] - 1, image.shape[1] - 1
     stride, u = 2 * reach_x + 4, np.uint64
     left, top = int(x) - reach_x - 1, int(y) - reach_y - 1
+    end, inside = BATCH + (2 * reach_y + 4) * stride, left >= 0 and left + stride <= last_x + 1
+    for n in range(BATCH):
+        patch[_SOURCE, n] = 0
     for r in range(2 * reach_y + 4):
         row, start = u(min(max(top + r, 0), last_y)), BATCH + r * stride
-        for k in range(stride):
+        for k in range(stride if inside else 0):
+            patch[_SOURCE, u(start + k)] = image[row, u(left + k)]
+        for k in range(0 if inside else stride):
             patch[_SOURCE, u(start + k)] = image[row, u(min(max(left + k, 0), last_x))]
+    for n in range(3 * BATCH):
+        patch[_SOURCE, u(end + n)] = 0
     w = _spline(x - int(x))
-    for n in range(((2 * reach_y + 4) * stride // BATCH + 2) * BATCH):
+    for n in range((end // BATCH + 2) * BATCH):
         a, b = patch[_SOURCE, n], patch[_SOURCE, n + 1]
         c, d = patch[_SOURCE, n + 2], patch[_SOURCE, n + 3]
         patch[_ACROSS, n] = w[0] * a + w[1] * b + w[2] * c + w[3] * d

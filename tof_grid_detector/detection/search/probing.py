@@ -1,15 +1,15 @@
 """Looking for a corner where the grid model expects one, at the scale that suits its squares."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from math import isnan, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Array, Floats, Image, Integers, Table, Tables
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import sample
 from .grid_model import AT, DU, DV, EXTENT
-from .pyramid import Pyramid, change_level
+from .pyramid import Pyramid
 from .subpixel import (
     ASYMMETRY,
     BLACK,
@@ -22,7 +22,8 @@ from .subpixel import (
     Window,
     X,
     Y,
-    measure_corners,
+    measure_corner,
+    new_workspace,
 )
 
 # A small window and a loose stop: this only has to tell a corner, and place the next one.
@@ -49,11 +50,11 @@ class Reader(NamedTuple):
 
     def measure(self, shapes: Floats, window: Window) -> Floats:
         """A table of `subpixel`'s measurements."""
-        return self._by_level(measure_corners, shapes, window)
+        return self._by_level(shapes, window, np.nan)
 
     def probe(self, shapes: Floats, glare: float) -> Floats:
         """The same, quickly; only where four squares alternate, or the grey is above `glare`."""
-        return self._by_level(_probe, shapes, glare)
+        return self._by_level(shapes, _PROBE, glare)
 
     def levels(self, shapes: Floats) -> Array:
         """For each shape, the coarsest level at which its squares are wide enough to measure."""
@@ -62,76 +63,85 @@ class Reader(NamedTuple):
     def image(self, level: int) -> Floats:
         return self.pyramid.image(level, self.cleaning)
 
-    def _by_level(self, read: Callable[..., Floats], shapes: Floats, setting: Any) -> Floats:
-        levels = self.levels(shapes)
-        if not np.count_nonzero(levels):
-            return read(self.image(0), shapes, setting)
-        table = np.empty((len(shapes), COLUMNS))
+    def _by_level(self, shapes: Floats, window: Window, glare: float) -> Floats:
+        levels, table = self.levels(shapes), np.empty((len(shapes), COLUMNS))
         for level in set(levels.tolist()):
-            scaled = shapes[levels == level]
-            scaled[:, AT] = change_level(scaled[:, AT], 0, level)
-            scaled[:, DU:EXTENT] /= 2**level
-            rows = read(self.image(level), scaled, setting)
-            rows[:, X : Y + 1] = change_level(rows[:, X : Y + 1], level, 0)
-            table[levels == level] = rows
+            _read(self.image(level), level, levels, shapes, window, glare, table)
         return table
 
 
 @kernel
-def square_heights(shapes: Floats) -> Floats:
+def square_heights(shapes: Tables) -> Floats:
     """The width in pixels of each shape's squares, in the direction where they are narrowest."""
     heights = np.empty(len(shapes))
     for i in range(len(shapes)):
         ux, uy, vx, vy = shapes[i, DU, 0], shapes[i, DU, 1], shapes[i, DV, 0], shapes[i, DV, 1]
-        heights[i] = abs(ux * vy - uy * vx) / np.sqrt(max(ux * ux + uy * uy, vx * vx + vy * vy))
+        heights[i] = abs(ux * vy - uy * vx) / sqrt(max(ux * ux + uy * uy, vx * vx + vy * vy))
     return heights
 
 
 @kernel
-def _levels(shapes: Floats, depth: int) -> Array:
+def _levels(shapes: Tables, depth: int) -> Array:
     heights, levels = square_heights(shapes), np.zeros(len(shapes), np.int64)
     for i in range(len(shapes)):
-        for level in range(1, depth):
-            levels[i] += heights[i] >= _MIN_MEASURING_SQUARE_PX << level
+        while levels[i] + 1 < depth and heights[i] >= 2 * _MIN_MEASURING_SQUARE_PX << levels[i]:
+            levels[i] += 1
     return levels
 
 
 @kernel
-def _probe(image: Floats, shapes: Floats, glare: float) -> Floats:
-    """Measure where four squares alternate; on the pattern's rim, the outer two are alike.
+def _read(
+    image: Image,
+    level: int,
+    levels: Integers,
+    shapes: Tables,
+    window: Window,
+    glare: float,
+    table: Table,
+) -> None:
+    """Fill in the rows of the shapes at this level. It is a probe, unless `glare` is NaN.
 
-    Glare upsets that balance, so places brighter than `glare` need a clean symmetry instead.
+    Glare upsets the balance, so places brighter than `glare` need a clean symmetry instead.
     """
-    grey, balanced = np.empty(4), np.empty(len(shapes), np.bool_)
-    shapes, diagonals = shapes.copy(), np.empty((len(shapes), 2))
+    workspace, shape, scale = new_workspace(), np.empty((EXTENT + 1, 2)), 1 / (1 << level)
     for i in range(len(shapes)):
-        for square in range(4):
-            u, v = (1 if square < 2 else -1), (1 if square % 3 == 0 else -1)
-            dx = u * shapes[i, DU, 0] + v * shapes[i, DV, 0]
-            dy = u * shapes[i, DU, 1] + v * shapes[i, DV, 1]
-            x, y = shapes[i, AT, 0], shapes[i, AT, 1]
-            grey[square] = sample(image, x + _NEARER * dx, y + _NEARER * dy)
-            farther = sample(image, x + _FARTHER * dx, y + _FARTHER * dy)
-            if not np.isnan(farther):
-                grey[square] = (grey[square] + farther) / 2
-        diagonals[i, 0], diagonals[i, 1] = (grey[0] + grey[2]) / 2, (grey[1] + grey[3]) / 2
-        step = abs(diagonals[i, 0] - diagonals[i, 1])
-        uneven = (abs(grey[0] - grey[2]) + abs(grey[1] - grey[3])) / 2
-        balanced[i] = step - uneven > _MIN_BALANCE * step
-        if not (balanced[i] or grey[0] + grey[1] + grey[2] + grey[3] > 4 * glare):
-            shapes[i, AT, 0] = np.nan
-    table = measure_corners(image, shapes, _PROBE)
-    for i in range(len(shapes)):
-        table[i, BLACK] = min(diagonals[i, 0], diagonals[i, 1])
-        table[i, WHITE] = max(diagonals[i, 0], diagonals[i, 1])
-        if not (
-            balanced[i] or table[i, ASYMMETRY] < _MAX_GLARE_ASYMMETRY * abs(table[i, CONTRAST])
-        ):
+        if levels[i] != level:
+            continue
+        for k in range(COLUMNS):
+            table[i, k] = np.nan
+        for k in range(2):
+            for row in range(EXTENT):
+                shape[row, k] = scale * shapes[i, row, k]
+            shape[AT, k], shape[EXTENT, k] = shape[AT, k] + (scale - 1) / 2, shapes[i, EXTENT, k]
+        balanced = True
+        if not isnan(glare):
+            table[i, BLACK], table[i, WHITE], balanced = _squares_round(image, shape)
+        if balanced or table[i, BLACK] + table[i, WHITE] > 2 * glare:
+            measure_corner(image, shape, window, workspace, table[i])
+        for k in (X, Y):
+            table[i, k] = (table[i, k] + 0.5) / scale - 0.5
+        if not (balanced or table[i, ASYMMETRY] < _MAX_GLARE_ASYMMETRY * abs(table[i, CONTRAST])):
             table[i, LIKENESS] = np.nan
-    return table
 
 
-@kernel
+@inner
+def _squares_round(image: Floats, shape: Floats) -> tuple[float, float, bool]:
+    """Their black and white, and whether they alternate. On a rim, the outer two are alike."""
+    one = other = uneven = 0.0
+    for v in (1, -1):
+        dx, dy = shape[DU, 0] + v * shape[DV, 0], shape[DU, 1] + v * shape[DV, 1]
+        ahead = behind = 0.0
+        for _ in range(2):
+            x, y, dx, dy = shape[AT, 0], shape[AT, 1], -dx, -dy
+            nearer = sample(image, x + _NEARER * dx, y + _NEARER * dy)
+            farther = sample(image, x + _FARTHER * dx, y + _FARTHER * dy)
+            behind, ahead = ahead, nearer if isnan(farther) else (nearer + farther) / 2
+        one, other, uneven = other, (ahead + behind) / 2, uneven + abs(ahead - behind) / 2
+    step = abs(one - other)
+    return (one + other - step) / 2, (one + other + step) / 2, step - uneven > _MIN_BALANCE * step
+
+
+@inner
 def dimming(grey: float, typical_grey: float, typical_contrast: float) -> float:
     """The share of the board's typical light, up to 1, where its mid-grey is `grey`."""
     darkness = min(typical_grey - abs(typical_contrast), 0.0)
@@ -139,7 +149,7 @@ def dimming(grey: float, typical_grey: float, typical_contrast: float) -> float:
     return min(share, 1.0) if share > _MIN_LIGHT else _MIN_LIGHT
 
 
-@kernel
+@inner
 def is_corner(row: Floats, expected_contrast: float) -> bool:
     """Whether a row of measurements shows a corner, with its colours the expected way round."""
     return bool(

@@ -1,14 +1,14 @@
 """The amplitude image in a standard range, at halving resolutions."""
 
 from functools import cached_property
-from typing import Any
 
 import cv2
 import numpy as np
 
-from ..kernels.arrays import Array, Floats
+from ..kernels.arrays import Array, Floats, Image
 from ..kernels.jit import kernel
 from ..kernels.numerics import quantile
+from .smoothing import cleaned, halved
 
 PLAIN = 0  # no cleaning
 MIN_SIDE_PX = 12  # the smallest board, of four squares a side, at 3 px a square
@@ -17,101 +17,74 @@ _TAIL = 0.02  # of the pixels at each end of the range, left to glare and dead p
 _MIN_SATURATED_PIXELS = 4  # fewer may share the top value by chance
 _MIN_SPECK = 0.3  # of the usual range; noise stays below it, even on a plain surface
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
-_BINOMIAL = np.array([1, 3, 3, 1], np.float32) / 8
 
 
 def standardise(amplitude: Array) -> Floats | None:
     """Float32, mostly in [0, 1], with holes and specks filled; None if there is no signal."""
     if min(amplitude.shape) < MIN_SIDE_PX:
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = amplitude.astype(np.float64, order="C")
+    if np.can_cast(amplitude.dtype, np.float32):
+        values = amplitude.astype(np.float32, order="C")
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = amplitude.astype(np.float64, order="C")
     low, high = _usual_range(values.ravel())
-    # Halved, since the difference of two float64 extremes could overflow.
-    return _rescaled(values, low / 2, high / 2 - low / 2) if high / 2 > low / 2 else None
+    if not high / 2 > low / 2:
+        return None
+    if values.itemsize > 4 or (amplitude.dtype.kind == "f" and not np.isfinite(values).all()):
+        values, low, high = _narrowed(values, low, high), 0.0, 1.0
+    return _rescaled(values, low, 1 / (high - low))
 
 
-@kernel
 def _usual_range(values: Floats) -> tuple[float, float]:
     """The range of a sample without its tails, or the extremes where that is empty."""
-    some = values[:: len(values) // _RANGE_SAMPLES | 1].copy()
+    some = values[:: len(values) // _RANGE_SAMPLES | 1].astype(np.float64)
     low, high = quantile(some, _TAIL), quantile(some, 1 - _TAIL)
-    if not -np.inf < low < high < np.inf:
-        low, high = np.inf, -np.inf
-        for value in values:
-            if abs(value) < np.inf:
-                low, high = min(low, value), max(high, value)
-    return low, high
+    if -np.inf < low < high < np.inf:
+        return low, high
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
 
 
-@kernel
-def _rescaled(values: Floats, half_low: float, half_range: float) -> Floats:
-    height, width = values.shape
-    image = np.empty((height, width), np.float32)
-    for y in range(height):
-        holes = 0
-        for x in range(width):
-            holes += not abs(values[y, x]) < np.inf
-            image[y, x] = _scaled(values[y, x], half_low, half_range)
-        for x in range(width if holes else 0):
-            if not abs(values[y, x]) < np.inf:
-                image[y, x] = _scaled(_mean_of_neighbours(values, x, y), half_low, half_range)
-    _remove_specks(image)
+def _narrowed(values: Floats, low: float, high: float) -> Floats:
+    """Scaled into float32, with each hole filled by the mean of its neighbours."""
+    known = np.isfinite(values)
+    # Halved, since the difference of two float64 extremes could overflow.
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = (values.astype(np.float64) / 2 - low / 2) / (high / 2 - low / 2)
+    image = np.where(known, scaled.clip(-_OUTLIER_LIMIT, _OUTLIER_LIMIT), 0).astype(np.float32)
+    if not known.all():
+        sums, counts = (
+            cv2.boxFilter(each, -1, (3, 3), normalize=False, borderType=cv2.BORDER_CONSTANT)
+            for each in (image, known.astype(np.float32))
+        )
+        image = np.where(known, image, sums / np.maximum(counts, 1))
     return image
 
 
 @kernel
-def _remove_specks(image: Floats) -> None:
-    """Replace each hot or dead pixel: one far outside the range of its eight neighbours."""
-    height, width = image.shape
-    mended = np.empty(width, np.float32)
+def _rescaled(values: Image, low: float, gain: float) -> Floats:
+    """Each hot or dead pixel is replaced: one far outside the range of its eight neighbours."""
+    (height, width), flat = values.shape, values.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = min(max((flat[n] - low) * gain, -_OUTLIER_LIMIT), _OUTLIER_LIMIT)
+    image = values.copy()
     for y in range(height - 2):
-        above, row, below = image[y], image[y + 1], image[y + 2]
         for x in range(width - 2):
-            a, b, c, d = above[x], above[x + 1], above[x + 2], row[x]
-            e, f, g, h = row[x + 2], below[x], below[x + 1], below[x + 2]
-            low, high = min(a, b, c, d, e, f, g, h), max(a, b, c, d, e, f, g, h)
-            slack = high - low + np.float32(_MIN_SPECK)
-            speck = (row[x + 1] > high + slack) | (row[x + 1] < low - slack)
-            mended[x] = (b + d + e + g) * np.float32(0.25) if speck else row[x + 1]
-        for x in range(width - 2):
-            row[x + 1] = mended[x]
-
-
-@kernel
-def _scaled(value: float, half_low: float, half_range: float) -> float:
-    scaled = (value / 2 - half_low) / half_range
-    return 0.0 if np.isnan(scaled) else min(max(scaled, -_OUTLIER_LIMIT), _OUTLIER_LIMIT)
-
-
-@kernel
-def _mean_of_neighbours(values: Floats, x: int, y: int) -> float:
-    total, count = 0.0, 0
-    for row in range(max(y - 1, 0), min(y + 2, values.shape[0])):
-        for column in range(max(x - 1, 0), min(x + 2, values.shape[1])):
-            if abs(values[row, column]) < np.inf:
-                total += values[row, column]
-                count += 1
-    return total / count if count else np.nan
-
-
-@kernel
-def _top_value(image: Floats) -> tuple[float, int]:
-    top, count = image[0, 0], 0
-    for y in range(len(image)):
-        reached = False
-        for x in range(image.shape[1]):
-            reached |= image[y, x] >= top
-        for x in range(image.shape[1] if reached else 0):
-            if image[y, x] >= top:
-                top, count = image[y, x], 1 + count * (image[y, x] == top)
-    return float(top), count
+            a, b, c, d = values[y, x], values[y, x + 1], values[y, x + 2], values[y + 1, x]
+            e, f, own = values[y + 1, x + 2], values[y + 2, x], values[y + 1, x + 1]
+            g, h = values[y + 2, x + 1], values[y + 2, x + 2]
+            least, most = min(a, b, c, d, e, f, g, h), max(a, b, c, d, e, f, g, h)
+            slack = most - least + np.float32(_MIN_SPECK)
+            speck = (own > most + slack) | (own < least - slack)
+            image[y + 1, x + 1] = (b + d + e + g) * np.float32(0.25) if speck else own
+    return image
 
 
 def saturation_level(image: Floats) -> float:
     """The value at which the image clips; infinity if its top value is on too few pixels."""
-    top, count = _top_value(image)
-    return top if count >= _MIN_SATURATED_PIXELS else np.inf
+    top = image.max()
+    return float(top) if np.count_nonzero(image == top) >= _MIN_SATURATED_PIXELS else np.inf
 
 
 class Pyramid:
@@ -122,20 +95,11 @@ class Pyramid:
         self._levels = {(0, PLAIN): image}
 
     def image(self, level: int, cleaning: int = PLAIN) -> Floats:
-        """`cleaning` n takes out what is bright and narrower than n pixels, and -n what is dark.
-
-        That is a grey opening or closing, which leaves a corner symmetric about the same point.
-        """
+        """See `cleaned` for the cleaning."""
         if (level, cleaning) not in self._levels:
-            if cleaning:
-                operation = cv2.MORPH_OPEN if cleaning > 0 else cv2.MORPH_CLOSE
-                element = np.ones((abs(cleaning), abs(cleaning)), np.uint8)
-                made = cv2.morphologyEx(self.image(level), operation, element)
-            else:
-                border: Any = {"anchor": (1, 1), "borderType": cv2.BORDER_REPLICATE}
-                made = cv2.sepFilter2D(self.image(level - 1), -1, _BINOMIAL, _BINOMIAL, **border)
-                made = np.ascontiguousarray(made[:-1:2, :-1:2])
-            self._levels[level, cleaning] = made
+            self._levels[level, cleaning] = (
+                cleaned(self.image(level), cleaning) if cleaning else halved(self.image(level - 1))
+            )
         return self._levels[level, cleaning]
 
     @cached_property

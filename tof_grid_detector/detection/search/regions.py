@@ -4,15 +4,15 @@ This takes the place of the paper's depth window (section 2.1), and needs no set
 """
 
 from collections.abc import Iterator
+from math import sqrt
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Array, Floats, Image, Integers, IntegerTable, Table, Values
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import sample
 from ..kernels.watching import observe
 from .saddles import HXX, HXY, HYY, STRENGTH, X, Y, find_saddles
-from .smoothing import smooth
 
 MAX_EDGE_PX = 24  # longer edges are found at a coarser level
 _MIN_EDGE_PX = 1.4  # two peaks of the response cannot be nearer
@@ -32,49 +32,77 @@ _MIN_FULLNESS = 0.025  # area over the sum of the squared diagonals: 0.25 head-o
 _MAX_SKEW = 0.2  # how far perspective may take a square from a parallelogram, in mean diagonals
 
 
-def find_regions(image: Floats, soft: bool, share_of_strongest: float) -> Iterator[Floats]:
+def find_regions(smoothed: Floats, share_of_strongest: float) -> Iterator[Floats]:
     """Connected sets of edges that close squares, the strongest first.
 
     Each is an array (n, 2, 2) of the edges' ends, directed to have the dark side on the left.
     """
-    smoothed = smooth(image, soft)
     saddles = find_saddles(smoothed, share_of_strongest)
     edges = link_saddles(smoothed, saddles)
-    observe("saddles", image, saddles, edges)
-    labels, scores = _components(edges, square_weights(edges, saddles))
-    candidates = scores.nonzero()[0].tolist()
-    candidates.sort(key=lambda label: -scores[label])
-    return (saddles[edges[labels == label], :2] for label in candidates)
+    observe("saddles", smoothed, saddles, edges)
+    if len(edges) >= _MIN_EDGES:
+        labels, scores = _components(edges, saddles)
+        while len(region := _take_strongest(labels, scores, edges, saddles)):
+            yield region
 
 
 @kernel
-def link_saddles(image: Floats, saddles: Floats) -> Array:
+def link_saddles(image: Image, saddles: Table) -> Array:
     """Pairs of saddles with an edge between them, each directed to have dark on its left."""
-    # Saddles are filed in cells an edge wide, each a chain from its newest to older ones.
-    columns = image.shape[1] // MAX_EDGE_PX + 3
-    newest = np.full((image.shape[0] // MAX_EDGE_PX + 3) * columns, -1)
-    older = np.empty(len(saddles), np.int64)
+    looks, alike = _looks(saddles), np.empty(len(saddles), np.int64)
     edges = np.empty((_MAX_EDGES_PER_SADDLE * len(saddles), 2), np.int64)
-    count = 0
+    count = first = 0
     for a in range(len(saddles)):
-        cell = (int(saddles[a, Y]) // MAX_EDGE_PX + 1) * columns
-        cell += int(saddles[a, X]) // MAX_EDGE_PX + 1
-        for near in range(9):
-            b = newest[cell + (near // 3 - 1) * columns + near % 3 - 1]
-            while b >= 0 and count < len(edges):
-                if _could_be_neighbours(saddles, a, b):
-                    side = _edge_polarity(image, saddles, a, b)
-                    if side:
-                        edges[count, 0], edges[count, 1] = (a, b) if side > 0 else (b, a)
-                        count += 1
-                b = older[b]
-        older[a], newest[cell] = newest[cell], a
-    return _shortest(edges[:count], saddles)
+        # The saddles are in the order of their rows, to within the two steps that placed them.
+        while saddles[first, Y] < saddles[a, Y] - MAX_EDGE_PX - 2:
+            first += 1
+        for n in range(_could_be_neighbours(looks, first, a, alike)):
+            side = _edge_polarity(image, saddles, a, alike[n])
+            if side and count < len(edges):
+                edges[count, int(side < 0)], edges[count, int(side > 0)] = a, alike[n]
+                count += 1
+    return edges[: _shortest(edges[:count], saddles)]
 
 
-@kernel
-def _shortest(edges: Array, saddles: Floats) -> Array:
-    """A corner has two edges out and two in. Among small squares, longer ones fit by chance."""
+@inner
+def _looks(saddles: Floats) -> Floats:
+    """The table turned on its side, with each Hessian as a unit vector."""
+    looks = np.empty((6, len(saddles)), np.float32)
+    for i in range(len(saddles)):
+        xx, xy, yy = saddles[i, HXX], 2**0.5 * saddles[i, HXY], saddles[i, HYY]
+        norm = sqrt(xx * xx + xy * xy + yy * yy)
+        looks[X, i], looks[Y, i] = saddles[i, X], saddles[i, Y]
+        looks[HXX, i], looks[HXY, i], looks[HYY, i] = xx / norm, xy / norm, yy / norm
+        looks[STRENGTH, i] = saddles[i, STRENGTH]
+    return looks
+
+
+@inner
+def _could_be_neighbours(looks: Floats, first: int, a: int, alike: Array) -> int:
+    """List the saddles from `first` to `a` that look like it with black and white swapped."""
+    x, y, xx, xy, yy = looks[X, a], looks[Y, a], looks[HXX, a], looks[HXY, a], looks[HYY, a]
+    strength, ratio, f = looks[STRENGTH, a], np.float32(_MAX_STRENGTH_RATIO), np.float32
+    for n in range(a - first):
+        b = np.uint64(first + n)
+        dx, dy, other = looks[X, b] - x, looks[Y, b] - y, looks[STRENGTH, b]
+        alike[n] = (
+            (xx * looks[HXX, b] + xy * looks[HXY, b] + yy * looks[HYY, b] < f(-_MIN_OPPOSITION))
+            & ((other < ratio * strength) & (strength < ratio * other))
+            & ((dx * dx + dy * dy > f(_MIN_EDGE_PX**2)) & (dx * dx + dy * dy < f(MAX_EDGE_PX**2)))
+        )
+    count = 0
+    for n in range(a - first):
+        chosen, alike[np.uint64(count)] = alike[n], first + n
+        count += chosen
+    return count
+
+
+@inner
+def _shortest(edges: Array, saddles: Floats) -> int:
+    """Move the edges to keep to the front, and count them.
+
+    A corner has two edges out and two in. Among small squares, longer ones fit by chance.
+    """
     lengths, two_shortest = np.empty(len(edges)), np.full((2, len(saddles), 2), np.inf)
     for i in range(len(edges)):
         a, b = edges[i, 0], edges[i, 1]
@@ -89,32 +117,15 @@ def _shortest(edges: Array, saddles: Floats) -> Array:
         if lengths[i] <= _LENGTH_SLACK**2 * min(two_shortest[0, a, 1], two_shortest[1, b, 1]):
             edges[count, 0], edges[count, 1] = a, b
             count += 1
-    return edges[:count]
+    return count
 
 
-@kernel
-def _could_be_neighbours(saddles: Floats, a: int, b: int) -> bool:
-    """Neighbouring corners look alike, with black and white swapped."""
-    dx, dy = saddles[b, X] - saddles[a, X], saddles[b, Y] - saddles[a, Y]
-    xx, xy, yy, strength = saddles[a, HXX], saddles[a, HXY], saddles[a, HYY], saddles[a, STRENGTH]
-    bxx, bxy, byy, other = saddles[b, HXX], saddles[b, HXY], saddles[b, HYY], saddles[b, STRENGTH]
-    product = xx * bxx + 2 * xy * bxy + yy * byy
-    norms = (xx * xx + 2 * xy * xy + yy * yy) * (bxx * bxx + 2 * bxy * bxy + byy * byy)
-    length_squared = dx * dx + dy * dy
-    return bool(
-        (product * abs(product) < -(_MIN_OPPOSITION**2) * norms)
-        & (max(strength, other) < _MAX_STRENGTH_RATIO * min(strength, other))
-        & (length_squared > _MIN_EDGE_PX**2)
-        & (length_squared < MAX_EDGE_PX**2)
-    )
-
-
-@kernel
+@inner
 def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
     """1 if an edge with dark on its left runs from a to b, -1 if on its right, else 0."""
     x, y = saddles[a, X], saddles[a, Y]
     dx, dy = saddles[b, X] - x, saddles[b, Y] - y
-    length = np.sqrt(dx * dx + dy * dy)
+    length = sqrt(dx * dx + dy * dy)
     right_x, right_y = -dy / length, dx / length
     twist = right_x * (saddles[a, HXX] * dx + saddles[a, HXY] * dy)
     twist += right_y * (saddles[a, HXY] * dx + saddles[a, HYY] * dy)
@@ -146,8 +157,8 @@ def _edge_polarity(image: Floats, saddles: Floats, a: int, b: int) -> int:
     return side if level and on_edge and weakest > _MIN_EVENNESS * strongest else 0
 
 
-@kernel
-def square_weights(edges: Array, saddles: Floats) -> Floats:
+@inner
+def _square_weights(edges: Array, saddles: Floats) -> Floats:
     """Each saddle's strength, times the number of parallelograms that edges close through it."""
     newest, older = np.full(len(saddles), -1), np.empty(len(edges), np.int64)
     for edge in range(len(edges)):
@@ -170,7 +181,7 @@ def square_weights(edges: Array, saddles: Floats) -> Floats:
     return weights
 
 
-@kernel
+@inner
 def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
     skew, diagonals = 0.0, 0.0
     for k in range(2):
@@ -182,9 +193,11 @@ def _is_parallelogram(saddles: Floats, a: int, b: int, c: int, d: int) -> bool:
 
 
 @kernel
-def _components(edges: Array, weights: Floats) -> tuple[Array, Floats]:
+def _components(edges: IntegerTable, saddles: Table) -> tuple[Array, Floats]:
     """The component of each edge that touches a square, and the large components' weights."""
-    parent = np.arange(len(weights))
+    weights, parent = _square_weights(edges, saddles), np.empty(len(saddles), np.int64)
+    for saddle in range(len(saddles)):
+        parent[saddle] = saddle
     for edge in range(len(edges)):
         if weights[edges[edge, 0]] + weights[edges[edge, 1]] > 0:
             parent[_root(parent, edges[edge, 0])] = _root(parent, edges[edge, 1])
@@ -201,6 +214,23 @@ def _components(edges: Array, weights: Floats) -> tuple[Array, Floats]:
 
 
 @kernel
+def _take_strongest(
+    labels: Integers, scores: Values, edges: IntegerTable, saddles: Table
+) -> Floats:
+    """The ends of the edges of the component with the best score, which then becomes 0."""
+    best, count, ends = 0, 0, np.empty((len(edges), 2, 2))
+    for label in range(len(scores)):
+        best = label if scores[label] > scores[best] else best
+    for edge in range(len(edges) if scores[best] > 0 else 0):
+        if labels[edge] == best:
+            for k in range(4):
+                ends[count, k // 2, k % 2] = saddles[edges[edge, k // 2], k % 2]
+            count += 1
+    scores[best] = 0
+    return ends[:count]
+
+
+@inner
 def _root(parent: Array, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]

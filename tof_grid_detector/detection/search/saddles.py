@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Floats, Image, Integers, Mask
+from ..kernels.jit import inner, kernel
 from ..kernels.numerics import quantile, sample
 
 # Columns of a table of saddles. STRENGTH is the square root of minus the Hessian's determinant.
@@ -22,7 +22,7 @@ _NOISE_SAMPLES = 256  # a rough level will do
 _GOLDEN = 0.618  # steps of this share of the width never fall in with a pattern
 
 
-@kernel
+@inner
 def _hessian(image: Floats, x: int, y: int) -> tuple[float, float, float]:
     """Sobel's second derivatives at (x + 1, y + 1), which give stripes at any angle no saddle."""
     quarter, half = np.float32(0.25), np.float32(0.5)
@@ -36,49 +36,62 @@ def _hessian(image: Floats, x: int, y: int) -> tuple[float, float, float]:
     )
 
 
+def find_saddles(image: Floats, share_of_strongest: float = 0.0) -> Floats:
+    """A row for each peak of the response that stands above the noise and has a corner's shape.
+
+    They come in the order of their pixels.
+    """
+    response, strongest = saddle_response(image)
+    peaks = _peaks(response, share_of_strongest**2 * strongest)
+    return _describe_peaks(image, peaks.ravel().nonzero()[0])
+
+
 @kernel
-def saddle_response(image: Floats) -> Floats:
-    """Minus the Hessian's determinant: positive where the surface is a saddle."""
+def saddle_response(image: Image) -> tuple[Floats, float]:
+    """Minus the Hessian's determinant, which is positive at a saddle; and its highest value."""
     height, width = image.shape
-    response = np.zeros((height, width), np.float32)
+    response, tops = np.zeros((height, width), np.float32), np.zeros(width, np.float32)
     for y in range(height - 2):
         for x in range(width - 2):
             xx, xy, yy = _hessian(image, x, y)
-            response[y + 1, x + 1] = xy * xy - xx * yy
-    return response
-
-
-def find_saddles(image: Floats, share_of_strongest: float = 0.0) -> Floats:
-    """A row for each peak of the response that stands above the noise and has a corner's shape."""
-    response = saddle_response(image)
-    return _describe_peaks(image, response, share_of_strongest**2 * float(response.max()))
+            response[y + 1, x + 1] = value = xy * xy - xx * yy
+            tops[x] = max(tops[x], value)
+    for x in range(width - 1):
+        tops[x + 1] = max(tops[x], tops[x + 1])
+    return response, float(tops[width - 1])
 
 
 @kernel
-def _describe_peaks(image: Floats, response: Floats, least: float) -> Floats:
-    height, width = image.shape
+def _peaks(response: Image, least: float) -> Mask:
+    height, width = response.shape
     some = np.empty(_NOISE_SAMPLES)
     for n in range(_NOISE_SAMPLES):
-        some[n] = abs(response[n * height // _NOISE_SAMPLES, int(n * _GOLDEN * width) % width])
+        some[n] = abs(response[n * height // _NOISE_SAMPLES, int(n * _GOLDEN % 1 * width)])
     noise = quantile(some, _NOISE_QUANTILE)
-    floor = np.float32(max(_NOISE_FACTOR**2 * noise, _MIN_STRENGTH**2, least))
-    saddles, is_peak = np.empty((height * width // 8, 6)), np.empty(width, np.uint8)
-    count = 0
-    for y in range(_BORDER_PX, height - _BORDER_PX):
-        above, row, below, peaks = response[y - 1], response[y], response[y + 1], 0
-        for x in range(width - 2):
-            earlier = max(above[x], above[x + 1], above[x + 2], row[x], floor)
-            later = max(below[x], below[x + 1], below[x + 2], row[x + 2])
-            is_peak[x + 1] = (row[x + 1] > earlier) & (row[x + 1] >= later)  # a plateau counts once
-            peaks += is_peak[x + 1]
-        for x in range(_BORDER_PX, width - _BORDER_PX if peaks else 0):
-            if is_peak[x] and count < len(saddles) and _describe(image, x, y, saddles, count):
-                count += 1
+    floor = np.float32(max(max(_NOISE_FACTOR**2 * noise, _MIN_STRENGTH**2), least))
+    peaks = np.zeros((height, width), np.bool_)
+    for y in range(height - 2 * _BORDER_PX):
+        for x in range(width - 2 * _BORDER_PX):
+            up, down, left, right, own = y + 1, y + 3, x + 1, x + 3, response[y + 2, x + 2]
+            earlier = max(response[up, left], response[up, x + 2], response[up, right])
+            later = max(response[down, left], response[down, x + 2], response[down, right])
+            earlier = max(earlier, response[y + 2, left], floor)
+            # A plateau counts once.
+            peaks[y + 2, x + 2] = (own > earlier) & (own >= later) & (own >= response[y + 2, right])
+    return peaks
+
+
+@kernel
+def _describe_peaks(image: Image, pixels: Integers) -> Floats:
+    saddles, count = np.empty((len(pixels), 6)), 0
+    for i in range(len(pixels)):
+        y = pixels[i] // image.shape[1]
+        count += _describe(image, pixels[i] - y * image.shape[1], y, saddles[count])
     return saddles[:count]
 
 
-@kernel
-def _describe(image: Floats, x: int, y: int, saddles: Floats, row: int) -> bool:
+@inner
+def _describe(image: Floats, x: int, y: int, row: Floats) -> bool:
     """Fill in a row of the table; False if the place is no corner, but noise on a ridge or edge."""
     xx, xy, yy = _hessian(image, x - 1, y - 1)
     response = xy * xy - xx * yy
@@ -94,6 +107,6 @@ def _describe(image: Floats, x: int, y: int, saddles: Floats, row: int) -> bool:
     at_x, at_y, odd = x + step_x, y + step_y, 0.0
     for dx, dy in _OPPOSITES_PX:
         odd += (sample(image, at_x + dx, at_y + dy) - sample(image, at_x - dx, at_y - dy)) ** 2 / 16
-    saddles[row, X], saddles[row, Y], saddles[row, STRENGTH] = at_x, at_y, np.sqrt(response)
-    saddles[row, HXX], saddles[row, HXY], saddles[row, HYY] = xx, xy, yy
+    row[X], row[Y], row[STRENGTH] = at_x, at_y, np.sqrt(response)
+    row[HXX], row[HXY], row[HYY] = xx, xy, yy
     return bool(odd < _MAX_ASYMMETRY**2 * response)

@@ -1,15 +1,27 @@
-"""The band of detail in which corners are looked for."""
+"""The filters that an image passes through before it is searched.
+
+At a ToF camera's sizes, OpenCV's take two or three times as long.
+"""
 
 import cv2
 import numpy as np
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Floats, Image, Taps
 from ..kernels.jit import kernel
+
+_GROUP = 3  # pairs of taps in one pass over a row; a fixed number lets the compiler vectorise it
+
+
+def _taps(whole: Floats) -> Floats:
+    """The middle tap and those to one side of it, in whole groups."""
+    half = whole.ravel()[whole.size // 2 :]
+    return np.pad(half, (0, -(len(half) - 1) % _GROUP)).astype(np.float32)
+
 
 # A box about two small squares wide, whose mean is taken away; then a Gaussian against noise.
 # The soft pair is twice the size, and so lies between two levels of the pyramid.
-_SHARP_FILTERS = np.full(7, 1 / 7, np.float32), cv2.getGaussianKernel(3, 0.6, cv2.CV_32F)[:, 0]
-_SOFT_FILTERS = np.full(13, 1 / 13, np.float32), cv2.getGaussianKernel(7, 1.3, cv2.CV_32F)[:, 0]
+_SHARP_FILTERS = _taps(np.full(7, 1 / 7)), _taps(cv2.getGaussianKernel(3, 0.6))
+_SOFT_FILTERS = _taps(np.full(13, 1 / 13)), _taps(cv2.getGaussianKernel(7, 1.3))
 
 
 def smooth(image: Floats, soft: bool = False) -> Floats:
@@ -18,37 +30,75 @@ def smooth(image: Floats, soft: bool = False) -> Floats:
     The `soft` blur is for noise, and for black squares that saturation has shrunk apart.
     """
     box, bell = _SOFT_FILTERS if soft else _SHARP_FILTERS
-    return _band_pass(image, box, bell)
+    return _blurred(_blurred(image, box, True), bell, False)
+
+
+def cleaned(image: Floats, cleaning: int) -> Floats:
+    """`cleaning` n takes out what is bright and narrower than n pixels, and -n what is dark.
+
+    That is a grey opening or closing, which leaves a corner symmetric about the same point.
+    """
+    sign, reach = (1.0 if cleaning > 0 else -1.0), abs(cleaning) // 2
+    for each in [sign] * reach + [-sign] * reach:
+        image = _least_of_nine(image, each)
+    return image
 
 
 @kernel
-def _band_pass(image: Floats, box: Floats, bell: Floats) -> Floats:
-    detail = _blurred(image, box)
-    for y in range(len(image)):
-        for x in range(image.shape[1]):
-            detail[y, x] = image[y, x] - detail[y, x]
-    return _blurred(detail, bell)
-
-
-@kernel
-def _blurred(image: Floats, taps: Floats) -> Floats:
-    """A separable filter with the border repeated. At this size OpenCV's set-up costs more."""
-    (height, width), reach = image.shape, len(taps) // 2
-    blurred, line = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
-    at = np.uint64
-    for y in range(height):
+def halved(image: Image) -> Floats:
+    """Half as wide and high, by the filter (1, 3, 3, 1)."""
+    height, width = image.shape
+    small, line = np.empty((height // 2, width // 2), np.float32), np.empty(width + 2, np.float32)
+    three, share = np.float32(3), np.float32(1 / 64)
+    for y in range(height // 2):
+        up, down = max(2 * y - 1, 0), min(2 * y + 2, height - 1)
         for x in range(width):
-            line[at(x + reach)] = taps[reach] * image[y, x]
-        for k in range(1, reach + 1):
-            tap, up, down = taps[reach + k], at(max(y - k, 0)), at(min(y + k, height - 1))
+            middle = image[2 * y, x] + image[2 * y + 1, x]
+            line[x + 1] = image[up, x] + three * middle + image[down, x]
+        line[0], line[width + 1] = line[1], line[width]
+        for x in range(width // 2):
+            middle = line[2 * x + 1] + line[2 * x + 2]
+            small[y, x] = share * (line[2 * x] + three * middle + line[2 * x + 3])
+    return small
+
+
+@kernel
+def _blurred(image: Image, taps: Taps, subtract: bool) -> Floats:
+    """A separable filter with the border repeated; or with `subtract`, the image less that."""
+    (height, width), reach, at = image.shape, len(taps) - 1, np.uint64
+    result, line = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
+    sign, kept = np.float32(-1 if subtract else 1), np.float32(subtract)
+    for y in range(height):
+        for done in range(0, reach, _GROUP):
+            own, a, b, c = taps[0], taps[done + 1], taps[done + 2], taps[done + 3]
             for x in range(width):
-                line[at(x + reach)] += tap * (image[up, x] + image[down, x])
+                total = line[at(x + reach)] if done else own * image[y, x]
+                for tap, k in ((a, done + 1), (b, done + 2), (c, done + 3)):
+                    up, down = at(max(y - k, 0)), at(min(y + k, height - 1))
+                    total += tap * (image[up, x] + image[down, x])
+                line[at(x + reach)] = total
         for k in range(reach):
             line[k], line[width + reach + k] = line[reach], line[width + reach - 1]
-        for x in range(width):
-            blurred[y, x] = taps[reach] * line[at(x + reach)]
-        for k in range(1, reach + 1):
-            tap = taps[reach + k]
+        for done in range(0, reach, _GROUP):
+            own, a, b, c = taps[0], taps[done + 1], taps[done + 2], taps[done + 3]
             for x in range(width):
-                blurred[y, x] += tap * (line[at(x + reach - k)] + line[at(x + reach + k)])
-    return blurred
+                total = np.float32(0) if done else own * line[at(x + reach)]
+                for tap, k in ((a, done + 1), (b, done + 2), (c, done + 3)):
+                    total += tap * (line[at(x + reach - k)] + line[at(x + reach + k)])
+                result[y, x] = sign * total + (result[y, x] if done else kept * image[y, x])
+    return result
+
+
+@kernel
+def _least_of_nine(image: Image, sign: float) -> Floats:
+    """The least value round each pixel, or with a `sign` of -1 the greatest."""
+    (height, width), by = image.shape, np.float32(sign)
+    result, line = np.empty((height, width), np.float32), np.empty(width + 2, np.float32)
+    for y in range(height):
+        up, down = max(y - 1, 0), min(y + 1, height - 1)
+        for x in range(width):
+            line[x + 1] = min(by * image[up, x], by * image[y, x], by * image[down, x])
+        line[0], line[width + 1] = line[1], line[width]
+        for x in range(width):
+            result[y, x] = by * min(line[x], line[x + 1], line[x + 2])
+    return result

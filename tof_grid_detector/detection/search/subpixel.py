@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import inner
 from ..kernels.numerics import is_inside, normal_equations, solve
 from .grid_model import AT, DU, DUU, DUV, DV, DVV, EXTENT
 from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch, resample
@@ -55,42 +55,46 @@ _MIN_SQUARE_PX = 0.5  # below this the model has collapsed
 _ADDED_LIGHT_DAMPING, _GAIN_DAMPING = 1.05, 1.3
 
 
-@kernel
-def measure_corners(image: Floats, shapes: Floats, window: Window) -> Floats:
-    """A row of measurements for each of the grid model's shapes; all NaN where there is none."""
-    table = np.full((len(shapes), COLUMNS), np.nan)
+@inner
+def new_workspace() -> tuple[Floats, Floats, Floats, Floats]:
+    """Room for `measure_corner`: a patch, a layout, the pairs' terms and their equations."""
     patch = new_patch()
     layout = np.empty((6, patch.shape[1] // 2), np.float32)
     terms = np.empty((8, patch.shape[1] // 2), np.float32)
-    system = np.empty((_UNKNOWNS + 1, _UNKNOWNS))
-    for i in range(len(shapes)):
-        shape, result = shapes[i], table[i]
-        x, y = shape[AT, 0], shape[AT, 1]
-        count, reach_x, reach_y = _lay_out(image, shape, window, layout)
-        for _ in range(_MAX_STEPS if count else 0):
-            centre = resample(image, x, y, reach_x, reach_y, patch)
-            _pair_terms(patch, centre, layout, count, terms)
-            step_x, step_y, left_over = _symmetry_step(terms, count, system)
-            x, y = x + step_x, y + step_y
-            shift = _shift(shape, x, y)
-            if not (shift < _MAX_SHIFT and is_inside(image, x, y, 1.0)):
-                break
-            if max(abs(step_x), abs(step_y)) < window.settled_px:
-                result[X], result[Y], result[SHIFT] = x, y, shift
-                result[GREY] = patch[VALUE, centre]
-                _rate(layout, terms, count, left_over, result)
-                break
-    return table
+    return patch, layout, terms, np.empty((_UNKNOWNS + 1, _UNKNOWNS))
 
 
-@kernel
+@inner
+def measure_corner(
+    image: Floats, shape: Floats, window: Window, workspace: tuple[Floats, ...], result: Floats
+) -> None:
+    """Fill in a row of measurements for one of the grid model's shapes, if there is a corner."""
+    patch, layout, terms, system = workspace
+    x, y = shape[AT, 0], shape[AT, 1]
+    count, reach_x, reach_y = _lay_out(image, shape, window, layout)
+    for _ in range(_MAX_STEPS if count else 0):
+        centre = resample(image, x, y, reach_x, reach_y, patch)
+        _pair_terms(patch, centre, layout, count, terms)
+        step_x, step_y, left_over = _symmetry_step(terms, count, system)
+        x, y = x + step_x, y + step_y
+        shift = _shift(shape, x, y)
+        if not (shift < _MAX_SHIFT and is_inside(image, x, y, 1.0)):
+            break
+        if max(abs(step_x), abs(step_y)) < window.settled_px:
+            result[X], result[Y], result[SHIFT] = x, y, shift
+            result[GREY] = patch[VALUE, centre]
+            _rate(layout, terms, count, left_over, result)
+            break
+
+
+@inner
 def _shift(shape: Floats, x: float, y: float) -> float:
     dx, dy = x - shape[AT, 0], y - shape[AT, 1]
     ux, uy, vx, vy = shape[DU, 0], shape[DU, 1], shape[DV, 0], shape[DV, 1]
     return float(max(abs(dx * vy - dy * vx), abs(dy * ux - dx * uy)) / abs(ux * vy - uy * vx))
 
 
-@kernel
+@inner
 def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tuple[int, int, int]:
     """Fill in the layout; returns its length, 0 if there is no room, and its reach in x and y."""
     x, y = shape[AT, 0], shape[AT, 1]
@@ -135,7 +139,7 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
     return count, reach_x, reach_y
 
 
-@kernel
+@inner
 def _pair_terms(patch: Floats, centre: int, layout: Floats, count: int, terms: Floats) -> None:
     """Each pair's equation: its odd part, as explained by a move and by the lighting."""
     middle, half, at = patch[VALUE, centre], np.float32(0.5), np.uint64(centre)
@@ -155,7 +159,7 @@ def _pair_terms(patch: Floats, centre: int, layout: Floats, count: int, terms: F
             terms[4 + axis, n] = terms[_EVEN, n] * layout[_DX + axis, n]
 
 
-@kernel
+@inner
 def _symmetry_step(terms: Floats, count: int, system: Floats) -> tuple[float, float, float]:
     """The least-squares move towards symmetry, and the squared asymmetry that is left."""
     normal_equations(terms, count, system)
@@ -174,7 +178,7 @@ def _symmetry_step(terms: Floats, count: int, system: Floats) -> tuple[float, fl
     return -system[_ODD, 0], -system[_ODD, 1], float(left_over)
 
 
-@kernel
+@inner
 def _rate(layout: Floats, terms: Floats, count: int, left_over: float, result: Floats) -> None:
     total = ideal = even = ideal2 = even2 = both = odd2 = np.float32(0)
     for n in range(count):

@@ -6,7 +6,7 @@ scaled to the squares, so that slant and distance drop out and the transforms ar
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats
+from ..kernels.arrays import Floats, Integers, Table, Tables
 from ..kernels.jit import kernel
 from ..kernels.numerics import median
 from ..kernels.watching import observe, stage
@@ -46,7 +46,7 @@ def find_vertices(edges: Floats) -> Floats | None:
 
 
 @kernel
-def _directions(edges: Floats) -> Floats:
+def _directions(edges: Tables) -> Floats:
     units = np.empty((len(edges), 2))
     for i in range(len(edges)):
         dx, dy = edges[i, 1, 0] - edges[i, 0, 0], edges[i, 1, 1] - edges[i, 0, 1]
@@ -56,7 +56,7 @@ def _directions(edges: Floats) -> Floats:
 
 
 @kernel
-def _local_axes(edges: Floats, labels: Array) -> tuple[Floats, bool]:
+def _local_axes(edges: Tables, labels: Integers) -> tuple[Floats, bool]:
     """x runs along the μ edges and y along the λ edges, and a typical edge is a square long."""
     axes, steps, lengths = np.zeros((3, 2)), np.empty((len(edges), 2)), np.empty(len(edges))
     size = 1.0
@@ -81,7 +81,7 @@ def _local_axes(edges: Floats, labels: Array) -> tuple[Floats, bool]:
 
 
 @kernel
-def _transform(edges: Floats, labels: Array, label: int, axes: Floats) -> Floats:
+def _transform(edges: Tables, labels: Integers, label: int, axes: Table) -> Floats:
     """Each polarity votes by itself, and their geometric mean counts.
 
     Only a line inside the pattern has edges of both polarities: its rim and stripes do not.

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...detection.acceptance.corners import CLEAN, FAIR, HIDDEN, SEEN, Corners
 from ...detection.acceptance.lines import FINDING, LENGTH, Finding
-from ...detection.acceptance.sides import OUTWARDS, Side
+from ...detection.acceptance.sides import Side
 from ...detection.kernels.arrays import Array, Floats
-from ...detection.search.lattice import Box, Lattice
+from ...detection.search.lattice import OUTWARDS, Box, Lattice
 from .panel import BLUE, GREEN, ORANGE, PINK, RED, WHITE, YELLOW, Canvas, Panel
 
 _FINDINGS = {
