@@ -19,7 +19,7 @@ from .kernels.arrays import Array, Floats, Mask
 from .kernels.numerics import median
 from .kernels.watching import observe, stage
 from .paper import steps as paper
-from .paper.preprocessing import differs_from, estimate_depth_window, within_window
+from .paper.foreground import differs_from, within_estimated_window, within_window
 from .result import Detection, Status
 from .search.candidates import Candidates
 from .search.lattice import trace_lattice
@@ -176,8 +176,9 @@ class Detector:
 
     def _foreground(self, amplitude: Array, image: Floats, distance: Floats | None) -> Mask:
         if distance is not None and np.isfinite(distance).any():
-            window = self._window() or estimate_depth_window(image, distance, self._board)
-            return within_window(distance, *window)
+            if window := self._window():
+                return within_window(distance, *window)
+            return within_estimated_window(image, distance)
         if self._background is not None:
             background = checked_like(self._background, "background", amplitude.shape)
             return differs_from(checked_like(amplitude, "amplitude", amplitude.shape), background)

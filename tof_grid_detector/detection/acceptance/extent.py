@@ -29,7 +29,7 @@ def find_extent(lattice: Lattice) -> tuple[Box, list[Side]]:
         inner = box
         for _ in range(_STRAY_LINES):
             line = inner.side(side)
-            held = lattice.nodes[lattice.nodes[:, side % 2] == line[0, side % 2]]
+            held = lattice.nodes.compress(lattice.nodes[:, side % 2] == line[0, side % 2], 0)
             inner = inner.without_side(side)
             if min(inner[2:]) < 2 or not _could_be_strays(lattice, held, len(line)):
                 break
@@ -41,7 +41,7 @@ def find_extent(lattice: Lattice) -> tuple[Box, list[Side]]:
 def _could_be_strays(lattice: Lattice, nodes: Floats, side_length: int) -> bool:
     if len(nodes) in (0, side_length):
         return not len(nodes)
-    together = np.ptp(nodes, axis=0).max() < max(2, _MAX_STRAY_SPAN * side_length)
+    together = max(bounds(nodes)[2:]) - 1 < max(2, _MAX_STRAY_SPAN * side_length)
     if not (together or (side_length >= _LONG_SIDE and len(nodes) <= side_length / 2)):
         return False
     table, typical = lattice.reader.probe(lattice.model.shapes(nodes), -np.inf), lattice.typical

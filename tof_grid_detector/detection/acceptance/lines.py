@@ -73,8 +73,11 @@ def read_lines(
     typical: Typical,
     top: float,
     lines: Floats,
-) -> None:
-    """Fill in a row for each node's line. `image` is `scale` times as wide as the model's."""
+) -> bool:
+    """Fill in a row for each node's line, and say whether glare lies on any.
+
+    `image` is `scale` times as wide as the model's, and clips at `top`.
+    """
     greys, sides = np.empty((len(nodes), 4, len(_DEPTHS))), np.empty((2, len(_DEPTHS)))
     lifts, wide, any_lit = np.empty(len(nodes)), np.empty(len(nodes)), False
     far = np.empty((2 * len(_DEPTHS), 2))
@@ -100,6 +103,7 @@ def read_lines(
         _judge_line(sides[0], sides[1], typical, lines[i])
         if any_lit and not lines[i, LIT] and _SURE_SWAP < lines[i, SWAP] <= MAX_SWAP:
             lines[i, FINDING] = Finding.UNCLEAR.value
+    return any_lit
 
 
 @inner

@@ -8,7 +8,7 @@ added up, each over the amount that is proof by itself.
 
 import numpy as np
 
-from ..kernels.numerics import median, quantile
+from ..kernels.numerics import median
 from ..kernels.watching import observe
 from .corners import Corners
 from .mean_square import MARKED_SHARPNESS, MeanSquare
@@ -49,9 +49,9 @@ def motion(
 def _rim_asymmetry(sides: list[Side], corners: Corners) -> float:
     """How much less symmetric a whole outer line of corners is, as where one copy ends."""
     asymmetries = corners.looks[:, 2].copy()
-    lowest = [
-        quantile(np.fmax(asymmetries[corners.box.along(n)], 0), _MOST_OF_A_LINE)
-        for n, side in enumerate(sides)
-        if side.length > FULL_LENGTH and side.straight
-    ]
-    return max(lowest, default=0.0) - _UNEVEN_NOISE * median(asymmetries)
+    known, lowest = np.fmax(asymmetries, 0).tolist(), 0.0
+    for n, side in enumerate(sides):
+        if side.length > FULL_LENGTH and side.straight:
+            line = sorted(known[corners.box.along(n)])
+            lowest = max(lowest, line[int(_MOST_OF_A_LINE * len(line))])
+    return lowest - _UNEVEN_NOISE * median(asymmetries)

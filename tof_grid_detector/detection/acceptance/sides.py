@@ -60,16 +60,13 @@ def read_side(lattice: Lattice, box: Box, side: int) -> Side:
     marked = cleaning != PLAIN
     if marked and square_heights(shapes).min() < _CLEANING_ROOM * abs(cleaning) * 2**level:
         cleaning = PLAIN
-    finding, straight, length, surround, ridge, echo, lines = _read_side(
-        pyramid.image(level, cleaning),
-        0.5**level,
-        lattice.model.parameters,
-        box.side(side),
-        shapes,
-        side,
-        lattice.typical,
-        pyramid.saturation,
-    )
+    image, parameters = pyramid.image(level, cleaning), lattice.model.parameters
+    what = image, 0.5**level, parameters, box.side(side), shapes, side, lattice.typical
+    finding, straight, length, surround, ridge, echo, lines, lit = _read_side(*what, np.inf)
+    if lit:  # only then does it matter where the image clips
+        finding, straight, length, surround, ridge, echo, lines, _ = _read_side(
+            *what, pyramid.saturation
+        )
     # Marks and cleaning both leave an echo.
     return Side(Finding(finding), straight, length, surround, ridge, 0.0 if marked else echo, lines)
 
@@ -89,10 +86,10 @@ def _read_side(
     side: int,
     typical: Typical,
     top: float,
-) -> tuple[int, bool, float, float, float, float, Floats]:
+) -> tuple[int, bool, float, float, float, float, Floats, bool]:
     model, outwards = held(parameters), (OUTWARDS[side, 0], OUTWARDS[side, 1])
     lines = np.full((len(nodes), COLUMNS), np.nan)
-    read_lines(image, scale, model, nodes, shapes, outwards, typical, top, lines)
+    lit = read_lines(image, scale, model, nodes, shapes, outwards, typical, top, lines)
     # The rim of a fisheye's image passes for a dark room.
     paper, rims = _PAPER if median(lines[:, LENGTH].copy()) < FULL_LENGTH else _DIMMEST_PAPER, 0
     for i in range(len(nodes)):
@@ -104,7 +101,7 @@ def _read_side(
     finding, straight, length, surround, ridge = _sum_up(lines)
     for i in range(len(nodes)):
         lines[i, SQUARE_PX] /= scale
-    return finding, straight, length, surround, ridge, _echo(lines), lines
+    return finding, straight, length, surround, ridge, _echo(lines), lines, lit
 
 
 @inner

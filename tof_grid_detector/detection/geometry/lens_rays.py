@@ -10,19 +10,17 @@ from ..kernels.arrays import Floats, Table, Values
 from ..kernels.jit import kernel
 
 _COEFFICIENTS = 8  # OpenCV's further ones, for a tilted sensor, are left to it
+_UNUSED = np.zeros(_COEFFICIENTS)
 _MAX_STEPS = 40  # an SR4000's corners take 15; a lens that needs more is left to OpenCV too
 _SETTLED = 1e-7  # of a ray's slope: far below a thousandth of a pixel
 
 
-def rays_through(camera: Camera, corners: Floats) -> Floats:
-    """The rays (n, 3), with z = 1, of raw pixels (n, 2)."""
-    if camera.model != "equidistant" and len(camera.D) <= _COEFFICIENTS:
-        lens = np.zeros(9 + _COEFFICIENTS)
-        lens[:9], lens[9 : 9 + len(camera.D)] = camera.K.ravel(), camera.D
-        rays, settled = _undistorted(lens, corners)
-        if settled:
-            return rays
-    return camera.rays(corners)
+def rays_through(camera: Camera, corners: Floats) -> Floats | None:
+    """The rays (n, 3), with z = 1, of raw pixels (n, 2); None where it takes `Camera.rays`."""
+    if camera.model == "equidistant" or len(camera.D) > _COEFFICIENTS:
+        return None
+    rays, settled = _undistorted(np.concatenate([camera.K.ravel(), camera.D, _UNUSED]), corners)
+    return rays if settled else None
 
 
 @kernel

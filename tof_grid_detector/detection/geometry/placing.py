@@ -37,18 +37,19 @@ def describe(
         ambiguous = board.symmetric or grids[0].dark_surround
         grid, black = in_board_order(grids[0], image, board)
         corners, measured = grid.corners.reshape(-1, 2), grid.measured.ravel()
+        kept = slice(None) if np.count_nonzero(measured) == len(measured) else measured
     pose = plane = None
     with stage("pose"):
         rays = _rays(corners, camera, ranging.points_m)
         if rays is not None:
-            points, ideal = (each.compress(measured, 0) for each in (_points_m(board), rays))
+            points, ideal = _points_m(board)[kept], rays[kept]
             pose = solve_pose(points, ideal, _focal_px(camera, corners, rays))
     with stage("plane"):
         if rays is not None and ranging.distance_m is not None:
             ray_grid = rays.reshape(board.rows, board.cols, 3)
             plane = fit_plane(ranging.distance_m, ranging.radial, grid.corners, ray_grid, black)
     with stage("errors"):
-        straight = corners if rays is None or camera is None else rays @ camera.K[:2].T
+        straight = corners if rays is None or camera is None else rays.dot(camera.K[:2].T)
         return Detection(
             status=Status.FOUND,
             corners=corners,
@@ -56,7 +57,7 @@ def describe(
             order_ambiguous=ambiguous,
             pencils=pencils_through(grid.corners),
             geometric_error_px=geometric_error(straight.reshape(grid.corners.shape), grid.measured),
-            photometric_error=photometric_error(image, corners.compress(measured, 0)),
+            photometric_error=photometric_error(image, corners[kept]),
             boards_seen=len(grids),
             pose=pose,
             plane=plane,
@@ -71,7 +72,9 @@ def _points_m(board: Board) -> Floats:
 
 def _rays(corners: Floats, camera: Camera | None, points_m: Floats | None) -> Floats | None:
     if camera is not None:
-        rays = rays_through(camera, corners)
+        if (settled := rays_through(camera, corners)) is not None:
+            return settled
+        rays = camera.rays(corners)
     elif points_m is not None:
         rays = rays_from_cloud(points_m, corners)
     else:

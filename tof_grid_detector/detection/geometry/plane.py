@@ -33,7 +33,7 @@ def fit_plane(
 
 def intersect_rays(plane: Plane, rays: Floats) -> Floats:
     """Where rays (n, 3) meet the plane."""
-    return np.asarray(rays * (plane.offset_m / (rays @ plane.normal))[:, None])
+    return np.asarray(rays * (plane.offset_m / rays.dot(plane.normal))[:, None])
 
 
 @kernel

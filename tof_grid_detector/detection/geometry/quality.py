@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels.arrays import Floats, Image, Mask, Table, Tables
 from ..kernels.homography import fit_homography
 from ..kernels.jit import inner, kernel
-from ..kernels.numerics import sample
+from ..kernels.numerics import between
 from ..result import Pencils
 from ..search.lattice import Box
 
@@ -28,10 +28,11 @@ def photometric_error(image: Image, corners: Table) -> float:
         x, y = corners[i, 0], corners[i, 1]
         if not (reach <= x < width - 1 - reach and reach <= y < height - 1 - reach):
             continue
+        left, top, across, down = int(x) - reach, int(y) - reach, x - int(x), y - int(y)
         low, high, squares = np.inf, -np.inf, 0.0
         for r in range(2 * reach + 1):
             for c in range(2 * reach + 1):
-                patch[r, c] = grey = sample(image, x + (c - reach), y + (r - reach))
+                patch[r, c] = grey = between(image, left + c, top + r, across, down)
                 low, high = min(low, grey), max(high, grey)
         for r in range(1, 2 * reach):
             for c in range(1, 2 * reach):

@@ -25,7 +25,12 @@ def sample(image: Floats, x: float, y: float) -> float:
     if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
         return np.nan
     column, row = min(int(x), width - 2), min(int(y), height - 2)
-    across, down = x - column, y - row
+    return between(image, column, row, x - column, y - row)
+
+
+@inner
+def between(image: Floats, column: int, row: int, across: float, down: float) -> float:
+    """The value a fraction of a pixel to the right of one, and below it."""
     # Unsigned, so that the compiler does not check each index for being negative.
     left, right = np.uint64(column), np.uint64(column + 1)
     top, bottom = np.uint64(row), np.uint64(row + 1)

@@ -1,13 +1,14 @@
 """The paper's decision functions (section 2.6), on vertices (rows, cols, 2)."""
 
+import cv2
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.numerics import sample
 
 # The paper's f and g, for which it gives no values.
 _MAX_SPACING_ERROR = 0.12  # leaves room for the lens; a skipped line gives a third or more
 _MAX_IMBALANCE = 0.6  # leaves room for uneven light; the rim has steps of one polarity only
+_SAMPLES_PER_SQUARE = 10  # about one to a pixel of the canvas
 
 
 def is_corrupted(vertices: Floats) -> bool:
@@ -32,19 +33,15 @@ def is_corrupted(vertices: Floats) -> bool:
 
 def is_displaced(vertices: Floats, gradients: Floats) -> bool:
     """Whether any line has unequal black-to-white and white-to-black steps, as the rim does."""
-    xi, eta = gradients.transpose(2, 0, 1).copy()
-    lines = (*vertices, *vertices.swapaxes(0, 1))
-    return not all(_imbalance(line, xi, eta) <= _MAX_IMBALANCE for line in lines)
-
-
-def _imbalance(line: Floats, xi: Floats, eta: Floats) -> float:
-    dx, dy = line[-1] - line[0]
-    places = np.linspace(line[0], line[-1], int(np.hypot(dx, dy)) + 2)
-    across = np.array([dx * sample(eta, x, y) - dy * sample(xi, x, y) for x, y in places])
-    less, more = sorted((across.clip(min=0).sum(), -across.clip(max=0).sum()))
-    if not less > 0:
-        return np.inf
-    # An odd number of squares has one more of one polarity, which the paper's ratio of 1 omits.
-    squares = len(line) - 1
-    expected = ((squares + 1) // 2) / (squares // 2)
-    return float(abs(1 - more / less / expected))
+    for lines in (vertices, vertices.swapaxes(0, 1)):
+        starts, spans, squares = lines[:, :1], lines[:, -1:] - lines[:, :1], lines.shape[1] - 1
+        steps = np.linspace(0, 1, _SAMPLES_PER_SQUARE * squares + 1)[:, None]
+        read = cv2.remap(gradients, (starts + steps * spans).astype("f"), None, cv2.INTER_LINEAR)  # type: ignore
+        across = spans[..., 0] * read[..., 1] - spans[..., 1] * read[..., 0]
+        rising, falling = across.clip(min=0).sum(axis=1), -across.clip(max=0).sum(axis=1)
+        less, more = np.minimum(rising, falling), np.maximum(rising, falling)
+        # An odd number of squares has one more of one polarity, which the paper's ratio of 1 omits.
+        expected = less * ((squares + 1) // 2) / (squares // 2)
+        if not (np.abs(more - expected) < _MAX_IMBALANCE * expected).all():
+            return True
+    return False

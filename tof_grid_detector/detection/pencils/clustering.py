@@ -5,8 +5,8 @@ Both methods take gradients (n, 2) and label each LAMBDA, MU or NEITHER.
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats
-from ..kernels.jit import kernel
+from ..kernels.arrays import Array, Floats, Table
+from ..kernels.jit import inner, kernel
 
 LAMBDA, MU, NEITHER = 0, 1, -1
 
@@ -31,32 +31,30 @@ def cluster_by_pca(gradients: Floats, threshold: float) -> Array:
 
 def cluster_by_ransac(gradients: Floats, half_width: float, trials: int = len(_DRAWS)) -> Array:
     """Label by the pair of slabs through the origin that claims most gradients, each only once."""
-    return _best_slabs(np.ascontiguousarray(gradients.T, np.float64), half_width, _DRAWS[:trials])
+    return best_slabs(np.ascontiguousarray(gradients.T, np.float64), half_width, trials)
 
 
 @kernel
-def _best_slabs(components: Floats, half_width: float, draws: Floats) -> Array:
+def best_slabs(components: Table, half_width: float, trials: int) -> Array:
+    """The same, for gradients (2, n)."""
     xi, eta = components[0], components[1]
-    best, labels = 0, np.full(len(xi), NEITHER)
-    for trial in range(len(draws) if len(xi) else 0):
-        a, b = int(draws[trial, 0] * len(xi)), int(draws[trial, 1] * len(xi))
-        width_a = half_width * np.sqrt(xi[a] ** 2 + eta[a] ** 2)
-        width_b = half_width * np.sqrt(xi[b] ** 2 + eta[b] ** 2)
-        claimed = 0
+    labels, trial, most = np.full(len(xi), NEITHER), np.empty(len(xi), np.int64), 0
+    for n in range(trials if len(xi) else 0):
+        a, b = int(_DRAWS[n, 0] * len(xi)), int(_DRAWS[n, 1] * len(xi))
+        xi_a, eta_a, xi_b, eta_b, claimed = xi[a], eta[a], xi[b], eta[b], 0
+        width_a = half_width * np.sqrt(xi_a * xi_a + eta_a * eta_a)
+        width_b = half_width * np.sqrt(xi_b * xi_b + eta_b * eta_b)
         for i in range(len(xi)):
-            in_a = abs(xi[a] * eta[i] - eta[a] * xi[i]) <= width_a
-            in_b = abs(xi[b] * eta[i] - eta[b] * xi[i]) <= width_b
+            in_a = abs(xi_a * eta[i] - eta_a * xi[i]) <= width_a
+            in_b = abs(xi_b * eta[i] - eta_b * xi[i]) <= width_b
+            trial[i] = NEITHER if in_a == in_b else LAMBDA if in_a else MU
             claimed += in_a != in_b
-        if claimed > best:
-            best = claimed
-            for i in range(len(xi)):
-                in_a = abs(xi[a] * eta[i] - eta[a] * xi[i]) <= width_a
-                in_b = abs(xi[b] * eta[i] - eta[b] * xi[i]) <= width_b
-                labels[i] = NEITHER if in_a == in_b else LAMBDA if in_a else MU
+        if claimed > most:
+            labels, trial, most = trial, labels, claimed
     return labels
 
 
-@kernel
+@inner
 def mean_orientation(vectors: Floats) -> tuple[float, float]:
     """The unit vector, up to sign, that vectors of either polarity lie along."""
     cosine, sine = 0.0, 0.0

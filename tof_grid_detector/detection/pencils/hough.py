@@ -6,33 +6,25 @@ the paper takes v - v0 itself for the slope, but the rows need a scale to span u
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Image, Table
-from ..kernels.jit import kernel
-
-_MAX_LINE = 1e6  # steps; bounds the time that a wild point can take
+from ..kernels.arrays import Floats
+from ..kernels.jit import inner
 
 
-@kernel
-def accumulate(votes: Floats, points: Floats, max_slope: float) -> None:
-    """Add the votes of local points (n, 2), spread evenly and bilinearly along each one's line."""
+@inner
+def vote(votes: Floats, x: float, y: float, max_slope: float) -> None:
+    """Add a local point's votes: one in each row, shared between the two nearest columns."""
     rows, columns = votes.shape
-    for i in range(len(points)):
-        top = (columns - 1) / 2 + points[i, 0] + points[i, 1] * max_slope
-        run = -2 * points[i, 1] * max_slope
-        length = np.sqrt(run * run + (rows - 1) ** 2)
-        for w in range(int(length) + 1 if length < _MAX_LINE else 0):
-            u, v = top + run * w / length, (rows - 1) * w / length
-            if 0 <= u < columns - 1:
-                left, upper = int(u), min(int(v), rows - 2)
-                across, down = u - left, v - upper
-                votes[upper, left] += (1 - across) * (1 - down)
-                votes[upper, left + 1] += across * (1 - down)
-                votes[upper + 1, left] += (1 - across) * down
-                votes[upper + 1, left + 1] += across * down
+    top, run = (columns - 1) / 2 + x + y * max_slope, -2 * y * max_slope / (rows - 1)
+    for v in range(rows):
+        u = top + run * v
+        if 0 <= u < columns - 1:
+            across = np.float32(u - int(u))
+            votes[v, np.uint64(int(u))] += np.float32(1) - across
+            votes[v, np.uint64(int(u) + 1)] += across
 
 
-@kernel
-def lines_of(votes: Image, peaks: Table, max_slope: float) -> Floats:
+@inner
+def lines_of(votes: Floats, peaks: Floats, max_slope: float) -> Floats:
     """The intercept and slope of each Hough point (u, v)."""
     lines = np.empty((len(peaks), 2))
     for i in range(len(peaks)):

@@ -11,20 +11,12 @@ from ..kernels.jit import inner, kernel
 
 
 @inner
-def to_local(axes: Floats, x: float, y: float) -> tuple[float, float]:
+def to_local(axes: Floats, x: float, y: float, swapped: bool) -> tuple[float, float]:
+    """An image point in local coordinates; with x and y swapped for the μ pencil."""
     dx, dy = x - axes[0, 0], y - axes[0, 1]
     area = axes[1, 0] * axes[2, 1] - axes[1, 1] * axes[2, 0]
-    return (dx * axes[2, 1] - dy * axes[2, 0]) / area, (dy * axes[1, 0] - dx * axes[1, 1]) / area
-
-
-@kernel
-def pencil_points(axes: Table, points: Table, swapped: bool) -> Floats:
-    """Image points (n, 2) in local coordinates; with x and y swapped for the μ pencil."""
-    local = np.empty((len(points), 2))
-    for i in range(len(points)):
-        x, y = to_local(axes, points[i, 0], points[i, 1])
-        local[i, 0], local[i, 1] = (y, x) if swapped else (x, y)
-    return local
+    x, y = (dx * axes[2, 1] - dy * axes[2, 0]) / area, (dy * axes[1, 0] - dx * axes[1, 1]) / area
+    return (y, x) if swapped else (x, y)
 
 
 @kernel

@@ -7,28 +7,27 @@ column, where the paper steps by unit length: the same resolution in intercept a
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import inner
 
-_ONE_VOTE = 1.0  # less is what interpolation spills, and counts as zero
 _MIN_PEAK = 0.15  # of the highest on the sweep line; lower ones are where other lines cross
 _MAX_SKIP_ERROR = 0.25  # a gap within this of twice the last one has lost a line
 _COARSE_STEP = 3  # rows; a peak is about as tall, so the coarse sweep misses none
 _MAX_GAP_RATIO = 1.45  # perspective changes the spacing by less, a missing line by more
 
 
-@kernel
-def read_sweep_line(votes: Floats, s: int, t: int, first: int, profile: Floats) -> None:
-    """Fill `profile` with the votes along the sweep line, from column `first` on."""
+@inner
+def read_sweep_line(votes: Floats, s: int, t: int, profile: Floats) -> None:
+    """Fill `profile` with the votes along the sweep line."""
     rows, columns = votes.shape
     slope = (t - s) / (columns - 1)
-    for n in range(len(profile)):
-        v = s + slope * (first + n)
+    for u in range(columns):
+        v = s + slope * u
         row = min(int(v), rows - 2)
-        u, upper, lower = np.uint64(first + n), np.uint64(row), np.uint64(row + 1)
-        profile[n] = votes[upper, u] + (v - row) * (votes[lower, u] - votes[upper, u])
+        upper, lower = votes[np.uint64(row), u], votes[np.uint64(row + 1), u]
+        profile[u] = upper + (v - row) * (lower - upper)
 
 
-@kernel
+@inner
 def _hough_points(positions: Floats, s: int, t: int, columns: int) -> Floats:
     points = np.empty((len(positions), 2))
     for i in range(len(positions)):
@@ -36,50 +35,7 @@ def _hough_points(positions: Floats, s: int, t: int, columns: int) -> Floats:
     return points
 
 
-@kernel
-def best_clusters(profile: Floats, scores: Floats, centroids: Floats) -> bool:
-    """Fill in the highest-scoring runs of non-zeros, best first; False if there are too few."""
-    scores[:] = 0
-    total, moment, length = 0.0, 0.0, 0
-    for u in range(len(profile) + 1):
-        if u < len(profile) and profile[u] >= _ONE_VOTE:
-            total, moment, length = total + profile[u], moment + profile[u] * u, length + 1
-        elif length:
-            rank = len(scores)
-            while rank > 0 and scores[rank - 1] < total / length:
-                rank -= 1
-                if rank + 1 < len(scores):
-                    scores[rank + 1], centroids[rank + 1] = scores[rank], centroids[rank]
-            if rank < len(scores):
-                scores[rank], centroids[rank] = total / length, moment / total
-            total, moment, length = 0.0, 0.0, 0
-    return bool(scores[-1] > 0)
-
-
-@kernel
-def sweep_for_clusters(votes: Floats, count: int) -> tuple[float, Floats]:
-    """The paper's sweep: the best total score of `count` clusters, and their Hough points."""
-    rows, columns = votes.shape
-    first, last = columns, 0
-    for n in range(votes.size):
-        if votes[n // columns, n % columns] >= _ONE_VOTE:
-            first, last = min(first, n % columns), max(last, n % columns)
-    profile, scores, centroids = (
-        np.empty(max(last + 1 - first, 0)),
-        np.empty(count),
-        np.empty(count),
-    )
-    best = 0.0
-    points: Floats = np.empty((0, 2))
-    for s in range(rows):
-        for t in range(rows):
-            read_sweep_line(votes, s, t, first, profile)
-            if best_clusters(profile, scores, centroids) and scores.sum() > best:
-                best, points = scores.sum(), _hough_points(centroids + first, s, t, columns)
-    return best, points
-
-
-@kernel
+@inner
 def sweep_for_regular_peaks(votes: Floats, spacing: float) -> Floats:
     """The Hough points of the best run of consecutive peaks, about `spacing` columns apart.
 
@@ -92,23 +48,25 @@ def sweep_for_regular_peaks(votes: Floats, spacing: float) -> Floats:
         middle_s, middle_t = best_s, best_t
         for s in range(max(middle_s - reach, 0), min(middle_s + reach + 1, rows), step):
             for t in range(max(middle_t - reach, 0), min(middle_t + reach + 1, rows), step):
-                read_sweep_line(votes, s, t, 0, profile)
+                read_sweep_line(votes, s, t, profile)
                 energy = 0.0
                 for u in range(columns - 1):
                     energy += (profile[u] + profile[u + 1]) ** 2
                 if energy > best:
                     best, best_s, best_t = energy, s, t
-    read_sweep_line(votes, best_s, best_t, 0, profile)
+    read_sweep_line(votes, best_s, best_t, profile)
     return _hough_points(regular_peaks(profile, spacing), best_s, best_t, columns)
 
 
-@kernel
+@inner
 def regular_peaks(profile: Floats, spacing: float) -> Floats:
     """The positions of the heaviest run of peaks whose gaps change slowly from `spacing`."""
     positions = np.empty(len(profile) + 1)
     count, start, weight, gap = 0, 0, 0.0, spacing
     best, best_start, best_end = 0.0, 0, 0
-    floor = _MIN_PEAK * profile.max()
+    floor = 0.0
+    for u in range(len(profile)):
+        floor = max(floor, _MIN_PEAK * profile[u])
     for u in range(1, len(profile) - 1):
         before, peak, after = profile[u - 1], profile[u], profile[u + 1]
         if not (peak > floor and peak > before and peak >= after):

@@ -14,7 +14,7 @@ from ..board import MAX_CORNERS
 from ..kernels.arrays import Counts, Floats, Table
 from ..kernels.jit import inner, kernel
 from ..kernels.numerics import median
-from .grid_model import GridModel
+from .grid_model import AT, DU, DV, GridModel
 from .probing import MIN_LIKENESS, Reader, dimming, is_corner
 from .pyramid import PLAIN, Pyramid
 from .subpixel import ASYMMETRY, BLACK, CONTRAST, GREY, LIKENESS, WHITE, X, Y
@@ -32,6 +32,7 @@ _CONFIRMED = 100  # marks a node as done: above any count of neighbours
 
 _MAX_PLAIN_FLAWS = 0.15  # plain squares have fewer unless they are small, clipped or very noisy
 _CLEANINGS = (3, -3, 5, -5)  # pixels; at their own scale, squares are too narrow for more
+_CLEANING_REACH_PX = 6  # of the widest, there and back, and of the spline
 _MIN_CLEANING_GAIN = 0.6  # of the flaws; cleaning gains a little on mere noise too
 _MIN_KEPT = 0.9  # of the corners; a cleaning that loses more has eaten into the squares
 
@@ -89,19 +90,15 @@ class Box(NamedTuple):
     rows: int
 
     def nodes(self) -> Floats:
-        """Row by row."""
-        return _box_nodes(self).copy()
+        """Row by row. Like a side's, they are shared, and must not be changed."""
+        return _layout(self)[0]
 
     def along(self, side: int) -> slice:
         """Which of its nodes are on the left (0), top (1), right (2) or bottom (3) side."""
-        count = self.cols * self.rows
-        if side % 2:
-            first = (side == 3) * (count - self.cols)
-            return slice(first, first + self.cols, 1)
-        return slice((side == 2) * (self.cols - 1), count, self.cols)
+        return _layout(self)[1][side]
 
     def side(self, side: int) -> Floats:
-        return _box_nodes(self)[self.along(side)].copy()
+        return _layout(self)[2][side]
 
     def without_side(self, side: int) -> "Box":
         left, top, cols, rows = self
@@ -129,9 +126,12 @@ def parity(u: float, v: float) -> int:
 
 
 @lru_cache(maxsize=256)
-def _box_nodes(box: Box) -> Floats:
-    rows, cols = np.divmod(np.arange(box.cols * box.rows), box.cols)
-    return np.column_stack([box.left + cols, box.top + rows]).astype(float)
+def _layout(box: Box) -> tuple[Floats, list[slice], list[Floats]]:
+    count, cols = box.cols * box.rows, box.cols
+    row, column = np.divmod(np.arange(count), cols)
+    nodes = np.column_stack([box.left + column, box.top + row]).astype(float)
+    sides = [np.s_[::cols], np.s_[:cols], np.s_[cols - 1 :: cols], np.s_[count - cols :]]
+    return nodes, sides, [nodes[side].copy() for side in sides]
 
 
 def trace_lattice(
@@ -149,17 +149,25 @@ def trace_lattice(
         return first
     if cleaning == PLAIN and first.typical.flaws < _MAX_PLAIN_FLAWS:
         return first
-    shapes = first.model.shapes(first.nodes)
-    readers = [Reader(pyramid, each) for each in _CLEANINGS]
-
-    def flaws(reader: Reader) -> float:
-        typical = _typical(reader.probe(shapes, np.inf), first.nodes)
-        share = 1.0 if isnan(typical.flaws) else typical.flaws
-        return share * (1 if reader.cleaning else _MIN_CLEANING_GAIN)
-
-    best = min([Reader(pyramid, PLAIN), *readers], key=flaws)
+    best = Reader(pyramid, _plainest_cleaning(first))
     second = None if best == first.reader else _grow(best, first.nodes, first.points, most)
     return second if second and len(second.nodes) >= _MIN_KEPT * len(first.nodes) else first
+
+
+def _plainest_cleaning(lattice: Lattice) -> int:
+    shapes = lattice.model.shapes(lattice.nodes)
+    # Only the board is cleaned for this, which saves much in a large image.
+    margin = np.nanmax(np.abs(shapes[:, DU : DV + 1])) + _CLEANING_REACH_PX
+    part, origin = lattice.reader.pyramid.cropped(
+        lattice.points.min(axis=0) - margin, lattice.points.max(axis=0) + margin
+    )
+    shapes[:, AT] -= origin
+
+    def flaws(cleaning: int) -> float:
+        share = _typical(Reader(part, cleaning).probe(shapes, np.inf), lattice.nodes).flaws
+        return (1.0 if isnan(share) else share) * (1 if cleaning else _MIN_CLEANING_GAIN)
+
+    return min((PLAIN, *_CLEANINGS), key=flaws)
 
 
 def _grow(reader: Reader, nodes: Floats, points: Floats, most: float) -> Lattice | None:

@@ -49,10 +49,13 @@ def resample(image: Floats, x: float, y: float, reach_x: int, reach_y: int, patc
             patch[_SOURCE, u(start + k)] = image[row, u(left + k)]
         for k in range(0 if inside else stride):
             patch[_SOURCE, u(start + k)] = image[row, u(min(max(left + k, 0), last_x))]
-    for n in range(3 * BATCH):
+    centre = BATCH + reach_y * stride + reach_x
+    length = (2 * centre // BATCH + 1) * BATCH
+    across_length = ((length + 3 * stride) // BATCH + 1) * BATCH
+    for n in range(across_length + 3 - end):
         patch[_SOURCE, u(end + n)] = 0
     w = _spline(x - int(x))
-    for n in range((end // BATCH + 2) * BATCH):
+    for n in range(across_length):
         a, b = patch[_SOURCE, n], patch[_SOURCE, n + 1]
         c, d = patch[_SOURCE, n + 2], patch[_SOURCE, n + 3]
         patch[_ACROSS, n] = w[0] * a + w[1] * b + w[2] * c + w[3] * d
@@ -64,8 +67,8 @@ def resample(image: Floats, x: float, y: float, reach_x: int, reach_y: int, patc
         (GRADIENT_Y, _ACROSS, 4),
     ):
         a, b, c, d = w[k], w[k + 1], w[k + 2], w[k + 3]
-        for n in range(((2 * reach_y + 1) * stride // BATCH + 2) * BATCH):
+        for n in range(length):
             upper = a * patch[source, n] + b * patch[source, u(n + stride)]
             lower = c * patch[source, u(n + 2 * stride)] + d * patch[source, u(n + 3 * stride)]
             patch[target, n] = upper + lower
-    return BATCH + reach_y * stride + reach_x
+    return centre

@@ -16,6 +16,7 @@ _RANGE_SAMPLES = 256  # enough for a rough range, which is all that the threshol
 _TAIL = 0.02  # of the pixels at each end of the range, left to glare and dead pixels
 _MIN_SATURATED_PIXELS = 4  # fewer may share the top value by chance
 _MIN_SPECK = 0.3  # of the usual range; noise stays below it, even on a plain surface
+_MAX_RANGE = 1e30  # float32 holds this, and its inverse
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
 
 
@@ -31,7 +32,8 @@ def standardise(amplitude: Array) -> Floats | None:
     low, high = _usual_range(values.ravel())
     if not high / 2 > low / 2:
         return None
-    if values.itemsize > 4 or (amplitude.dtype.kind == "f" and not np.isfinite(values).all()):
+    fits = values.itemsize == 4 and 1 / _MAX_RANGE < high - low < _MAX_RANGE
+    if not fits or (amplitude.dtype.kind == "f" and not np.isfinite(values).all()):
         values, low, high = _narrowed(values, low, high), 0.0, 1.0
     return _rescaled(values, low, 1 / (high - low))
 
@@ -66,8 +68,9 @@ def _narrowed(values: Floats, low: float, high: float) -> Floats:
 def _rescaled(values: Image, low: float, gain: float) -> Floats:
     """Each hot or dead pixel is replaced: one far outside the range of its eight neighbours."""
     (height, width), flat = values.shape, values.reshape(-1)
+    limit = np.float32(_OUTLIER_LIMIT)
     for n in range(len(flat)):
-        flat[n] = min(max((flat[n] - low) * gain, -_OUTLIER_LIMIT), _OUTLIER_LIMIT)
+        flat[n] = min(max((flat[n] - np.float32(low)) * np.float32(gain), -limit), limit)
     image = values.copy()
     for y in range(height - 2):
         for x in range(width - 2):
@@ -101,6 +104,15 @@ class Pyramid:
                 cleaned(self.image(level), cleaning) if cleaning else halved(self.image(level - 1))
             )
         return self._levels[level, cleaning]
+
+    def cropped(self, low: Floats, high: Floats) -> tuple["Pyramid", Floats]:
+        """The part that holds the pixels from `low` to `high`, and its origin."""
+        step = 1 << self.depth - 1  # keeps each level's pixels where they are
+        left, top = (max(int(each), 0) // step * step for each in low)
+        right, bottom = (max(int(each), 0) // step * step + 2 * step for each in high)
+        part = Pyramid(self.image(0)[top:bottom, left:right].copy())
+        part.depth = self.depth
+        return part, np.array([left, top])
 
     @cached_property
     def saturation(self) -> float:

@@ -67,25 +67,26 @@ def _blurred(image: Image, taps: Taps, subtract: bool) -> Floats:
     """A separable filter with the border repeated; or with `subtract`, the image less that."""
     (height, width), reach, at = image.shape, len(taps) - 1, np.uint64
     result, line = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
-    sign, kept = np.float32(-1 if subtract else 1), np.float32(subtract)
+    sign, kept, last = np.float32(-1 if subtract else 1), np.float32(subtract), height - 1
     for y in range(height):
-        for done in range(0, reach, _GROUP):
-            own, a, b, c = taps[0], taps[done + 1], taps[done + 2], taps[done + 3]
+        for k in range(0, reach, _GROUP):
+            own, a, b, c = taps[0], taps[k + 1], taps[k + 2], taps[k + 3]
+            u1, u2, u3 = at(max(y - k - 1, 0)), at(max(y - k - 2, 0)), at(max(y - k - 3, 0))
+            d1, d2, d3 = at(min(y + k + 1, last)), at(min(y + k + 2, last)), at(min(y + k + 3, last))
             for x in range(width):
-                total = line[at(x + reach)] if done else own * image[y, x]
-                for tap, k in ((a, done + 1), (b, done + 2), (c, done + 3)):
-                    up, down = at(max(y - k, 0)), at(min(y + k, height - 1))
-                    total += tap * (image[up, x] + image[down, x])
-                line[at(x + reach)] = total
+                near = a * (image[u1, x] + image[d1, x]) + b * (image[u2, x] + image[d2, x])
+                so_far = line[at(x + reach)] if k else own * image[y, x]
+                line[at(x + reach)] = so_far + near + c * (image[u3, x] + image[d3, x])
         for k in range(reach):
             line[k], line[width + reach + k] = line[reach], line[width + reach - 1]
-        for done in range(0, reach, _GROUP):
-            own, a, b, c = taps[0], taps[done + 1], taps[done + 2], taps[done + 3]
+        for k in range(0, reach, _GROUP):
+            own, a, b, c = sign * taps[0], sign * taps[k + 1], sign * taps[k + 2], sign * taps[k + 3]
             for x in range(width):
-                total = np.float32(0) if done else own * line[at(x + reach)]
-                for tap, k in ((a, done + 1), (b, done + 2), (c, done + 3)):
-                    total += tap * (line[at(x + reach - k)] + line[at(x + reach + k)])
-                result[y, x] = sign * total + (result[y, x] if done else kept * image[y, x])
+                left, right = x + reach - k, x + reach + k
+                near = a * (line[at(left - 1)] + line[at(right + 1)])
+                near += b * (line[at(left - 2)] + line[at(right + 2)])
+                so_far = result[y, x] if k else kept * image[y, x] + own * line[at(left)]
+                result[y, x] = so_far + near + c * (line[at(left - 3)] + line[at(right + 3)])
     return result
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats
 from ..kernels.jit import inner
-from ..kernels.numerics import is_inside, normal_equations, solve
+from ..kernels.numerics import is_inside, solve
 from .grid_model import AT, DU, DUU, DUV, DV, DVV, EXTENT
 from .patch import BATCH, GRADIENT_X, GRADIENT_Y, MAX_REACH_PX, VALUE, new_patch, resample
 
@@ -41,27 +41,26 @@ MIN_WINDOW_PX = 2.2  # the least half-width that holds more pairs of pixels than
 
 # Rows of a window's layout, which has a column for each pair of opposite pixels. BEND is how far
 # perspective and the lens move the pair's middle off the corner.
-_DX, _DY, _ROOT_WEIGHT, _IDEAL, _BEND_X, _BEND_Y = range(6)
-# Rows of the pairs' weighted terms. Those before _ODD multiply the unknowns: two of position,
-# two of added light and two of gain.
-_UNKNOWNS = _ODD = 6
-_EVEN = 7
+_DX, _DY, _WEIGHT, _IDEAL, _BEND_X, _BEND_Y = range(6)
+_UNKNOWNS = 6  # two of position, two of added light and two of gain
+
+_Pair = tuple[np.float32, np.float32]
+_Block = tuple[np.float32, np.float32, np.float32, np.float32]  # two by two, row by row
 
 _MAX_SHIFT = 0.45  # squares; past a half, the next centre of symmetry is nearer
 _MAX_STEPS = 10  # a true corner settles in two or three
 _EDGE_BLUR_PX = 1.5  # half the width of an edge, after the optics and the spline
 _MIN_SQUARE_PX = 0.5  # below this the model has collapsed
 # In a small window, lighting can mimic a move, so its terms are held back by these factors.
-_ADDED_LIGHT_DAMPING, _GAIN_DAMPING = 1.05, 1.3
+_DAMPING = np.repeat([1.0, 1.05, 1.3], 2)
 
 
 @inner
-def new_workspace() -> tuple[Floats, Floats, Floats, Floats]:
-    """Room for `measure_corner`: a patch, a layout, the pairs' terms and their equations."""
+def new_workspace() -> tuple[Floats, Floats, Floats]:
+    """Room for `measure_corner`: a patch, a layout, and the equations with a copy of them."""
     patch = new_patch()
     layout = np.empty((6, patch.shape[1] // 2), np.float32)
-    terms = np.empty((8, patch.shape[1] // 2), np.float32)
-    return patch, layout, terms, np.empty((_UNKNOWNS + 1, _UNKNOWNS))
+    return patch, layout, np.empty((2, _UNKNOWNS + 1, _UNKNOWNS))
 
 
 @inner
@@ -69,13 +68,13 @@ def measure_corner(
     image: Floats, shape: Floats, window: Window, workspace: tuple[Floats, ...], result: Floats
 ) -> None:
     """Fill in a row of measurements for one of the grid model's shapes, if there is a corner."""
-    patch, layout, terms, system = workspace
+    patch, layout, systems = workspace
     x, y = shape[AT, 0], shape[AT, 1]
     count, reach_x, reach_y = _lay_out(image, shape, window, layout)
     for _ in range(_MAX_STEPS if count else 0):
         centre = resample(image, x, y, reach_x, reach_y, patch)
-        _pair_terms(patch, centre, layout, count, terms)
-        step_x, step_y, left_over = _symmetry_step(terms, count, system)
+        odd = _equations(patch, centre, layout, count, systems[0])
+        step_x, step_y, explained = _symmetry_step(systems[0], systems[1])
         x, y = x + step_x, y + step_y
         shift = _shift(shape, x, y)
         if not (shift < _MAX_SHIFT and is_inside(image, x, y, 1.0)):
@@ -83,7 +82,9 @@ def measure_corner(
         if max(abs(step_x), abs(step_y)) < window.settled_px:
             result[X], result[Y], result[SHIFT] = x, y, shift
             result[GREY] = patch[VALUE, centre]
-            _rate(layout, terms, count, left_over, result)
+            total = _rate(patch, centre, layout, count, result)
+            result[ASYMMETRY] = np.sqrt(max(odd - explained, 0.0) / total)
+            result[LOPSIDEDNESS] = np.sqrt(odd / total)
             break
 
 
@@ -125,7 +126,7 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
         u, v = dx * f(vy / area) - dy * f(vx / area), dy * f(ux / area) - dx * f(uy / area)
         weight = max(one - u * u / f(half_u**2), zero) * max(one - v * v / f(half_v**2), zero)
         layout[_DX, n], layout[_DY, n] = dx, dy
-        layout[_ROOT_WEIGHT, n] = np.sqrt(weight) * f((dx <= f(reach_x)) & (dy <= f(reach_y)))
+        layout[_WEIGHT, n] = weight * f((dx <= f(reach_x)) & (dy <= f(reach_y)))
         across = min(max(u * f(width / _EDGE_BLUR_PX), -one), one)
         layout[_IDEAL, n] = across * min(max(v * f(height / _EDGE_BLUR_PX), -one), one)
         layout[_BEND_X, n], layout[_BEND_Y, n] = u, v
@@ -140,54 +141,82 @@ def _lay_out(image: Floats, shape: Floats, window: Window, layout: Floats) -> tu
 
 
 @inner
-def _pair_terms(patch: Floats, centre: int, layout: Floats, count: int, terms: Floats) -> None:
-    """Each pair's equation: its odd part, as explained by a move and by the lighting."""
-    middle, half, at = patch[VALUE, centre], np.float32(0.5), np.uint64(centre)
-    for row, plane in ((0, GRADIENT_X), (1, GRADIENT_Y), (_ODD, VALUE)):
-        for n in range(count):
-            difference = patch[plane, at + np.uint64(n)] - patch[plane, at - np.uint64(n)]
-            terms[row, n] = half * layout[_ROOT_WEIGHT, n] * difference
+def _equations(patch: Floats, centre: int, layout: Floats, count: int, system: Floats) -> float:
+    """Explain each pair's odd part by a move and by the lighting; returns its sum of squares.
+
+    The terms come in twos, for x and y: slope, place and gain. All their products are summed in
+    one loop, since at this length a loop costs more to start and end than to run.
+    """
+    middle, half, zero = patch[VALUE, centre], np.float32(0.5), np.float32(0)
+    ss = ps = pp = gs = gp = gg = os = op = og = (zero, zero, zero, zero)
+    squares = zero
     for n in range(count):
-        mean = half * (patch[VALUE, at + np.uint64(n)] + patch[VALUE, at - np.uint64(n)])
-        terms[_EVEN, n] = layout[_ROOT_WEIGHT, n] * (mean - middle)
-    for axis in range(2):
-        for n in range(count):
-            terms[_ODD, n] += terms[axis, n] * layout[_BEND_X + axis, n]
-        for n in range(count):
-            terms[2 + axis, n] = layout[_ROOT_WEIGHT, n] * layout[_DX + axis, n]
-        for n in range(count):
-            terms[4 + axis, n] = terms[_EVEN, n] * layout[_DX + axis, n]
+        ahead, behind, weight = np.uint64(centre + n), np.uint64(centre - n), layout[_WEIGHT, n]
+        slope = (
+            half * (patch[GRADIENT_X, ahead] - patch[GRADIENT_X, behind]),
+            half * (patch[GRADIENT_Y, ahead] - patch[GRADIENT_Y, behind]),
+        )
+        even = half * (patch[VALUE, ahead] + patch[VALUE, behind]) - middle
+        odd = half * (patch[VALUE, ahead] - patch[VALUE, behind])
+        odd += slope[0] * layout[_BEND_X, n] + slope[1] * layout[_BEND_Y, n]
+        place, target = (layout[_DX, n], layout[_DY, n]), (odd, zero)
+        gain = even * place[0], even * place[1]
+        ss, ps = _plus(ss, weight, slope, slope), _plus(ps, weight, place, slope)
+        pp, gs = _plus(pp, weight, place, place), _plus(gs, weight, gain, slope)
+        gp, gg = _plus(gp, weight, gain, place), _plus(gg, weight, gain, gain)
+        os, op = _plus(os, weight, target, slope), _plus(op, weight, target, place)
+        og, squares = _plus(og, weight, target, gain), squares + weight * odd * odd
+    _put(system, 0, 0, ss)
+    _put(system, 2, 0, ps)
+    _put(system, 2, 2, pp)
+    _put(system, 4, 0, gs)
+    _put(system, 4, 2, gp)
+    _put(system, 4, 4, gg)
+    system[6, 0], system[6, 1], system[6, 2] = os[0], os[1], op[0]
+    system[6, 3], system[6, 4], system[6, 5] = op[1], og[0], og[1]
+    return float(squares)
 
 
 @inner
-def _symmetry_step(terms: Floats, count: int, system: Floats) -> tuple[float, float, float]:
-    """The least-squares move towards symmetry, and the squared asymmetry that is left."""
-    normal_equations(terms, count, system)
-    for k in range(2, _UNKNOWNS):
-        system[k, k] *= _ADDED_LIGHT_DAMPING if k < 4 else _GAIN_DAMPING
-    if not solve(system):
+def _plus(sums: _Block, weight: np.float32, a: _Pair, b: _Pair) -> _Block:
+    x, y = weight * a[0], weight * a[1]
+    return sums[0] + x * b[0], sums[1] + x * b[1], sums[2] + y * b[0], sums[3] + y * b[1]
+
+
+@inner
+def _put(system: Floats, r: int, c: int, sums: _Block) -> None:
+    system[r, c], system[r, c + 1], system[r + 1, c], system[r + 1, c + 1] = sums
+
+
+@inner
+def _symmetry_step(system: Floats, solved: Floats) -> tuple[float, float, float]:
+    """The least-squares move towards symmetry, and the squared asymmetry that the fit explains."""
+    for r in range(_UNKNOWNS + 1):
+        for c in range(_UNKNOWNS):
+            solved[r, c] = system[r, c]
+    for k in range(_UNKNOWNS):
+        solved[k, k] *= _DAMPING[k]
+    if not solve(solved):
         return np.nan, np.nan, np.nan
-    f = np.float32
-    a, b, c = f(system[_ODD, 0]), f(system[_ODD, 1]), f(system[_ODD, 2])
-    d, e, g = f(system[_ODD, 3]), f(system[_ODD, 4]), f(system[_ODD, 5])
-    left_over = f(0)
-    for n in range(count):
-        explained = a * terms[0, n] + b * terms[1, n] + c * terms[2, n]
-        explained += d * terms[3, n] + e * terms[4, n] + g * terms[5, n]
-        left_over += (terms[_ODD, n] - explained) * (terms[_ODD, n] - explained)
-    return -system[_ODD, 0], -system[_ODD, 1], float(left_over)
+    explained = 0.0
+    for k in range(_UNKNOWNS):
+        value = solved[_UNKNOWNS, k]
+        explained += value * (system[_UNKNOWNS, k] + value * system[k, k] * (_DAMPING[k] - 1))
+    return -solved[_UNKNOWNS, 0], -solved[_UNKNOWNS, 1], explained
 
 
 @inner
-def _rate(layout: Floats, terms: Floats, count: int, left_over: float, result: Floats) -> None:
-    total = ideal = even = ideal2 = even2 = both = odd2 = np.float32(0)
+def _rate(patch: Floats, centre: int, layout: Floats, count: int, result: Floats) -> float:
+    """Fill in the contrast and likeness, and return the window's total weight."""
+    total = ideal = even = ideal2 = even2 = both = np.float32(0)
     for n in range(count):
-        root, mean = layout[_ROOT_WEIGHT, n], terms[_EVEN, n]
-        expected = root * layout[_IDEAL, n]
-        total, odd2 = total + root * root, odd2 + terms[_ODD, n] * terms[_ODD, n]
-        ideal, ideal2 = ideal + root * expected, ideal2 + expected * expected
-        even, even2, both = even + root * mean, even2 + mean * mean, both + expected * mean
+        weight, expected = layout[_WEIGHT, n], layout[_IDEAL, n]
+        pair = patch[VALUE, np.uint64(centre + n)] + patch[VALUE, np.uint64(centre - n)]
+        mean = np.float32(0.5) * pair - patch[VALUE, centre]
+        total, both = total + weight, both + weight * expected * mean
+        ideal, ideal2 = ideal + weight * expected, ideal2 + weight * expected * expected
+        even, even2 = even + weight * mean, even2 + weight * mean * mean
     covariance, variance = both - ideal * even / total, ideal2 - ideal * ideal / total
     result[CONTRAST] = covariance / variance
     result[LIKENESS] = abs(covariance) / np.sqrt(variance * (even2 - even * even / total))
-    result[ASYMMETRY], result[LOPSIDEDNESS] = np.sqrt(left_over / total), np.sqrt(odd2 / total)
+    return float(total)

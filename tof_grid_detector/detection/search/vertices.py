@@ -10,9 +10,9 @@ from ..kernels.arrays import Floats, Integers, Table, Tables
 from ..kernels.jit import kernel
 from ..kernels.numerics import median
 from ..kernels.watching import observe, stage
-from ..pencils.clustering import LAMBDA, MU, NEITHER, cluster_by_ransac, mean_orientation
-from ..pencils.hough import accumulate, lines_of
-from ..pencils.local_coordinates import intersect, pencil_points
+from ..pencils.clustering import LAMBDA, MU, NEITHER, best_slabs, mean_orientation
+from ..pencils.hough import lines_of, vote
+from ..pencils.local_coordinates import intersect, to_local
 from ..pencils.sweep import sweep_for_regular_peaks
 
 _UNITS_PER_SQUARE = 6.0  # Hough columns from line to line: the fewest that keep peaks apart
@@ -30,28 +30,26 @@ def find_vertices(edges: Floats) -> Floats | None:
     """The image points (rows, cols, 2) where the two pencils of edges (n, 2, 2) cross."""
     with stage("clustering"):
         # An edge's direction is its gradient turned by a right angle, so it clusters the same.
-        labels = cluster_by_ransac(_directions(edges), _SLAB_HALF_WIDTH, _TRIALS)
+        labels = best_slabs(_directions(edges), _SLAB_HALF_WIDTH, _TRIALS)
         axes, usable = _local_axes(edges, labels)
     observe("clusters", edges, labels)
     if not usable:
         return None
     with stage("hough"):
-        transforms = [_transform(edges, labels, label, axes) for label in (LAMBDA, MU)]
-    with stage("sweep"):
-        peaks = [sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE) for votes in transforms]
-        lambdas, mus = (lines_of(transforms[n], peaks[n], _MAX_SLOPE) for n in (LAMBDA, MU))
+        votes, peaks, lambdas = _pencil(edges, labels, LAMBDA, axes)
+        other_votes, other_peaks, mus = _pencil(edges, labels, MU, axes)
     vertices = intersect(axes, lambdas, mus) if len(lambdas) and len(mus) else None
-    observe("pencils", transforms, peaks, vertices)
+    observe("pencils", (votes, other_votes), (peaks, other_peaks), vertices)
     return vertices
 
 
 @kernel
 def _directions(edges: Tables) -> Floats:
-    units = np.empty((len(edges), 2))
+    units = np.empty((2, len(edges)))
     for i in range(len(edges)):
         dx, dy = edges[i, 1, 0] - edges[i, 0, 0], edges[i, 1, 1] - edges[i, 0, 1]
         length = np.sqrt(dx * dx + dy * dy)
-        units[i, 0], units[i, 1] = dx / length, dy / length
+        units[0, i], units[1, i] = dx / length, dy / length
     return units
 
 
@@ -81,23 +79,26 @@ def _local_axes(edges: Tables, labels: Integers) -> tuple[Floats, bool]:
 
 
 @kernel
-def _transform(edges: Tables, labels: Integers, label: int, axes: Table) -> Floats:
-    """Each polarity votes by itself, and their geometric mean counts.
+def _pencil(edges: Tables, labels: Integers, label: int, axes: Table) -> tuple[Floats, ...]:
+    """A cluster's transform, its peaks, and their lines.
 
-    Only a line inside the pattern has edges of both polarities: its rim and stripes do not.
+    Each polarity votes by itself, and their geometric mean counts. Only a line inside the pattern
+    has edges of both polarities: its rim and stripes do not.
     """
-    ends = pencil_points(axes, edges.reshape(-1, 2), label == MU)
-    reach = 0.0
-    for i in range(len(ends)):
+    ends, count, reach = np.empty((2 * len(edges), 2)), 0, 0.0
+    for i in range(2 * len(edges)):
         if labels[i // 2] == label:
-            reach = max(reach, min(abs(ends[i, 0]), _MAX_INTERCEPT))
-    votes = np.zeros((2, _ROWS, 2 * (int(reach) + _SPARE_COLUMNS) + 1), np.float32)
-    for i in range(len(edges)):
-        if labels[i] == label:
-            rising = ends[2 * i + 1, 1] > ends[2 * i, 1]
-            accumulate(votes[int(rising)], ends[2 * i : 2 * i + 2], _MAX_SLOPE)
-    one: Floats = votes[0].reshape(-1)
-    other = votes[1].reshape(-1)
-    for n in range(len(one)):
-        one[n] = np.sqrt(one[n] * other[n]) + np.float32(_LONE_WEIGHT) * (one[n] + other[n])
-    return one.reshape(_ROWS, -1)
+            x, y = to_local(axes, edges[i // 2, i % 2, 0], edges[i // 2, i % 2, 1], label == MU)
+            ends[count, 0], ends[count, 1], count = x, y, count + 1
+            reach = max(reach, min(abs(x), _MAX_INTERCEPT))
+    size = _ROWS, 2 * (int(reach) + _SPARE_COLUMNS) + 1
+    votes, rising = np.zeros(size, np.float32), np.zeros(size, np.float32)
+    for i in range(count):
+        polarity = rising if ends[i | 1, 1] > ends[i & ~1, 1] else votes
+        vote(polarity, ends[i, 0], ends[i, 1], _MAX_SLOPE)
+    for v in range(_ROWS):
+        for u in range(size[1]):
+            one, other = votes[v, u], rising[v, u]
+            votes[v, u] = np.sqrt(one * other) + np.float32(_LONE_WEIGHT) * (one + other)
+    peaks = sweep_for_regular_peaks(votes, _UNITS_PER_SQUARE)
+    return votes, peaks, lines_of(votes, peaks, _MAX_SLOPE)
