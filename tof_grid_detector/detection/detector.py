@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from time import perf_counter
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,6 +15,7 @@ from .geometry.cloud_centre import centred
 from .geometry.placing import Ranging, describe
 from .geometry.quality import pencils_through
 from .kernels.arrays import Array, Floats, Mask
+from .kernels.compiling import compile_kernels, kernels_of
 from .kernels.numerics import median
 from .kernels.watching import observe, stage
 from .paper import steps as paper
@@ -106,16 +106,8 @@ class Detector:
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that the first frame is as quick as the rest."""
-        pattern = np.pad(np.indices((5, 6)).sum(axis=0) % 2, 2, constant_values=1)
-        amplitude = cv2.blur(np.kron(pattern, np.ones((8, 8))), (3, 3))
-        y, x = np.indices(amplitude.shape) / 100
-        # A step in depth, and an origin off the centre of projection, reach the cloud's kernels.
-        cloud = np.dstack([x, y, np.ones_like(x)]) * (1 + (x > 0.65))[..., None] - (0, 0, 0.01)
-        glare = 9 * np.exp(-((x - 0.315) ** 2 + (y - 0.315) ** 2) / 0.001)
-        detector = Detector(Board(5, 4, 0.08), settings=Settings(method=self._settings.method))
-        # A whole board, one with corners to infer, and a cropped one reach every other kernel.
-        for frame in (amplitude, amplitude + glare, np.roll(amplitude, 30, axis=1)):
-            detector.detect(frame, points_m=cloud)
+        unused = () if self._settings.method == "paper" else ("paper",)
+        compile_kernels(kernels_of(__package__, without=unused))
 
     def _checked_amplitude(self, values: ArrayLike) -> Array:
         amplitude = checked_image(values, "amplitude")

@@ -21,7 +21,9 @@ class Canvas:
     `image` is all that lies within the same bounds.
     """
 
-    def __init__(self, image: Floats, foreground: Mask, board: Board, camera: Camera | None) -> None:
+    def __init__(
+        self, image: Floats, foreground: Mask, board: Board, camera: Camera | None
+    ) -> None:
         self._lens = _undistortion_for(camera, image.shape) if camera is not None else None
         kept: Floats = foreground.view(np.uint8)
         if self._lens:

@@ -20,7 +20,7 @@ _NOISE_FACTOR = 6  # times that noise, which is a little over two standard devia
 _MIN_CHANGE = 0.05  # of the board's, for a background without noise
 
 
-def busiest_patch(image: Floats) -> Mask:
+def busiest_patch(image: Floats, within: Mask) -> Mask:
     """Where strong gradients run in two directions, as they do all over a board."""
     shrink = min(_WORKING_WIDTH_PX / max(image.shape), 1)
     small = cv2.resize(image, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
@@ -31,14 +31,14 @@ def busiest_patch(image: Floats) -> Mask:
     box = (2 * round(_TEXTURE_REACH * max(small.shape)) + 1,) * 2
     xx, xy, yy = (cv2.blur(each, box) for each in (xi * xi, xi * eta, eta * eta))
     texture = cv2.blur(xx + yy - cv2.magnitude(xx - yy, 2 * xy), box)  # the lesser eigenvalue
-    texture = cv2.resize(texture, image.shape[::-1])
+    texture = cv2.resize(texture, image.shape[::-1]) * within
     labels = cv2.connectedComponents((texture >= _MIN_TEXTURE * texture.max()).view(np.uint8))[1]
-    return np.asarray(labels == labels.flat[texture.argmax()])
+    return np.asarray(within & (labels == labels.flat[texture.argmax()]))
 
 
 def within_estimated_window(image: Floats, distance_m: Floats) -> Mask:
     """The paper leaves the window to the user. This one follows the busiest patch's surface."""
-    patch = busiest_patch(image)
+    patch = busiest_patch(image, np.ones(image.shape, bool))
     steady = cv2.medianBlur(np.nan_to_num(distance_m), 3)
     y, x = np.nonzero(patch & (steady > 0))
     if len(y) < _MIN_PIXELS:
@@ -59,7 +59,9 @@ def within_estimated_window(image: Floats, distance_m: Floats) -> Mask:
     u, v = ((np.arange(n) - at) / unit for n, at in zip(image.shape[::-1], middle, strict=True))
     surface = (a + b * u + d * u * u) + (c * v + d * v * v)[:, None]
     slack = _WINDOW_SLACK + _OUTLIER_MEDIANS * scatter / a
-    labels = cv2.connectedComponents(_filled(abs(surface * steady - 1) < slack).view(np.uint8))[1]
+    # Black squares may have no distance at all, and would leave the white ones apart.
+    near = (abs(surface * steady - 1) < slack) | (patch & (steady == 0))
+    labels = cv2.connectedComponents(_filled(near).view(np.uint8))[1]
     counts = np.bincount(labels[y, x], minlength=2)
     return np.asarray(labels == counts[1:].argmax() + 1)
 

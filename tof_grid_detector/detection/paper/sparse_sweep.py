@@ -21,7 +21,7 @@ _MAX_VALLEY = 0.75  # of a peak; a shallower dip is noise on one cluster, and do
 
 
 def sampled(points: Floats, count: int) -> Floats:
-    """A seeded sample of a cluster's points (n, 2), spread evenly over them, for `count` lines."""
+    """A seeded sample of a cluster's points, spread evenly over them, for `count` lines."""
     size = _POINTS_PER_LINE * count
     if len(points) <= size:
         return points
@@ -32,8 +32,8 @@ def sampled(points: Floats, count: int) -> Floats:
 def best_pencil(points: Table, slope: float, count: int) -> tuple[float, Floats]:
     """The best total score of `count` clusters, and their lines (intercept, slope), in order.
 
-    The points (n, 2) are local, and their lines run at about `slope`. The score is 0 if no sweep
-    line has so many clusters.
+    The points are rows of local x and y and the gradient along x. Their lines run at about `slope`.
+    The score is 0 if no sweep line has so many clusters.
     """
     width = height = farthest = 1.0
     for i in range(len(points)):
@@ -41,8 +41,8 @@ def best_pencil(points: Table, slope: float, count: int) -> tuple[float, Floats]
         width, height, farthest = width + x * x, height + y * y, max(farthest, abs(x))
     # Half of each side of the rectangle that has this spread.
     width, height = np.sqrt(3 * width / len(points)), np.sqrt(3 * height / len(points))
-    profile = np.empty(2 * int(farthest) + 9)
-    clusters = np.empty((len(profile), 2))
+    votes = np.empty((3, 2 * int(farthest) + 9))
+    profile, clusters = votes[2], np.empty((votes.shape[1], 2))
     taper_step = 2 * _COARSE_STEP / (count + 1)
     slope_step = max(taper_step * width / height, _SLOPE_RANGE / _MAX_COARSE_STEPS)
     slopes, tapers = int(_SLOPE_RANGE / slope_step) + 1, int(_MAX_TAPER / taper_step)
@@ -52,12 +52,12 @@ def best_pencil(points: Table, slope: float, count: int) -> tuple[float, Floats]
         for i in range(-slopes, slopes + 1):
             for j in range(-tapers, tapers + 1):
                 slope, fan = middle_slope + i * slope_step, middle_fan + j * fan_step
-                read_sweep_line(points, slope, fan, profile)
+                read_sweep_line(points, slope, fan, votes)
                 score = best_clusters(profile, count, clusters)
                 if score > best:
                     best, best_slope, best_fan = score, slope, fan
         slopes, tapers, slope_step, fan_step = 1, 1, slope_step / 2, fan_step / 2
-    read_sweep_line(points, best_slope, best_fan, profile)
+    read_sweep_line(points, best_slope, best_fan, votes)
     best_clusters(profile, count, clusters)
     lines = np.empty((count if best else 0, 2))
     for i in range(len(lines)):
@@ -67,20 +67,27 @@ def best_pencil(points: Table, slope: float, count: int) -> tuple[float, Floats]
 
 
 @kernel
-def read_sweep_line(points: Table, slope: float, fan: float, profile: Values) -> None:
-    """Fill `profile` with the votes along a sweep line, each spread over three columns."""
-    for u in range(len(profile)):
-        profile[u] = 0.0
+def read_sweep_line(points: Table, slope: float, fan: float, votes: Table) -> None:
+    """Fill the rows of `votes` with each polarity's along a sweep line, and with what both share.
+
+    A line inside the pattern has as many of one as of the other (section 2.6), and the edge of the
+    sheet, which erosion seldom removes whole, has only one. A vote is spread over three columns.
+    """
+    columns = votes.shape[1]
+    for u in range(columns):
+        votes[0, u] = votes[1, u] = 0.0
     for i in range(len(points)):
-        x, y = points[i, 0], points[i, 1]
-        u = (len(profile) - 2) / 2 + (x - slope * y) / (1 + fan * y)
-        if 0 <= u < len(profile) - 2:
-            left, past = np.uint64(int(u)), u - int(u)
+        x, y, polarity = points[i, 0], points[i, 1], np.uint64(points[i, 2] > 0)
+        u = (columns - 2) / 2 + (x - slope * y) / (1 + fan * y)
+        if 0 <= u < columns - 2:
+            past = u - int(u)
             before, after = (1 - past) * (1 - past) / 2, past * past / 2
-            profile[left] += before
-            profile[left + np.uint64(1)] += 1 - before - after
-            profile[left + np.uint64(2)] += after
-    
+            votes[polarity, np.uint64(int(u))] += before
+            votes[polarity, np.uint64(int(u) + 1)] += 1 - before - after
+            votes[polarity, np.uint64(int(u) + 2)] += after
+    for u in range(columns):
+        votes[2, u] = np.sqrt(votes[0, u] * votes[1, u])
+
 
 @kernel
 def best_clusters(profile: Values, count: int, clusters: Table) -> float:
