@@ -2,9 +2,10 @@
 
 from launch import Action, LaunchDescription
 
+from tof_grid_detector.common.paths import full_path
 from tof_grid_detector.ros.launching import actions
 from tof_grid_detector.ros.launching.arguments import number
-from tof_grid_detector.ros.launching.wiring import absolute, wire_bag
+from tof_grid_detector.ros.launching.wiring import wire_bag
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -17,7 +18,7 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def build(launch: actions.Launch) -> list[Action]:
-    bag = absolute(launch.options["bag"])
+    bag = full_path(launch.options["bag"])
     wiring = wire_bag(bag, launch.options)
     playing = {
         "bag": bag,

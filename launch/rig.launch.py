@@ -2,9 +2,9 @@
 
 from launch import Action, LaunchDescription
 
+from tof_grid_detector.common.paths import full_path
 from tof_grid_detector.ros.launching import actions
 from tof_grid_detector.ros.launching.rig_plan import plan_rig
-from tof_grid_detector.ros.launching.wiring import absolute
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -27,7 +27,7 @@ def build(launch: actions.Launch) -> list[Action]:
     chosen = [options[name] for name in ("cameras", "record", "calibration")]
     defaults = {"live": False} if simulate else {}  # the simulator is slow to start
     correct = launch.switch("correct")
-    plan = plan_rig(absolute(options["rig"]), *chosen, correct, launch.base, defaults)
+    plan = plan_rig(full_path(options["rig"]), *chosen, correct, launch.base, defaults)
     started = launch.rviz(plan.namespace, list(plan.cameras.values()))
     for index, (name, wiring) in enumerate(plan.cameras.items()):
         if name not in plan.local:

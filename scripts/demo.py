@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 from ros_isolation import isolated_domain
 
-from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS, Wiring, absolute, wire, wire_bag
+from tof_grid_detector.common.paths import full_path
+from tof_grid_detector.ros.launching.wiring import CAMERA_OPTIONS, Wiring, wire, wire_bag
 
 DEFAULT_FOLDER = Path("tof-grid-demo")
 SIMULATED_FRAMES = 200  # one tour of the simulator's poses
@@ -75,7 +76,7 @@ def plan(args: argparse.Namespace) -> tuple[Wiring, str, dict[str, Any]]:
     if args.bag is None:
         wiring = wire(options, {"reliable": True, "live": False})
         return wiring, "simulator_node", wiring.board | {"frames": SIMULATED_FRAMES, "flawed": True}
-    return wire_bag(args.bag, options, "--{} {}"), "player_node", {"bag": absolute(args.bag)}
+    return wire_bag(args.bag, options, "--{} {}"), "player_node", {"bag": full_path(args.bag)}
 
 
 def calibrate(boards: Path, folder: Path) -> bool:

@@ -9,7 +9,7 @@ from ..detection import Camera
 from ..detection.geometry.rigid import Rigid
 from ..frames.files.camera_file import load_camera
 from ..ranging.correction import RangeCorrection
-from .report.output_folder import CAMERA, RANGE_CORRECTION, RIG
+from .report.output_folder import RIG, files_in
 from .rig.rig_file import load_rig
 
 
@@ -39,10 +39,5 @@ def load_calibration(path: Path) -> list[StoredCamera]:
 
 
 def _in_folder(folder: Path) -> tuple[Camera, RangeCorrection | None]:
-    if not (folder / CAMERA).exists():
-        raise FileNotFoundError(
-            f"{folder} holds no {CAMERA}; name the folder that `tof-grid calibrate` wrote, or a "
-            "camera file"
-        )
-    has_correction = (folder / RANGE_CORRECTION).exists()
-    return load_camera(folder / CAMERA), RangeCorrection.load(folder) if has_correction else None
+    camera, correction = files_in(folder)
+    return load_camera(camera), RangeCorrection.load(correction) if correction else None

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..calibration.check import CameraCheck, Finding, Verdict, check
 from ..calibration.stored import StoredCamera, load_calibration
+from ..common.paths import local_path
 from .shared.calibrate_cameras import NamedCamera, group_cameras
 from .shared.gathering import (
     add_view_arguments,
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     check_max_gap(args)
     if not args.calibration:
         raise ValueError("--calibration is empty; name a folder or a camera file")
-    stored, reporter = load_calibration(Path(args.calibration)), Reporter(args.quiet)
+    stored, reporter = load_calibration(Path(local_path(args.calibration))), Reporter(args.quiet)
     sources = open_sources(args, several=len(stored) > 1)
     require_one_board(sources)
     cameras = group_cameras(sources, rig=len(stored) > 1 and len(sources) > 1)[0]

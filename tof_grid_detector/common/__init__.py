@@ -1,1 +1,1 @@
-"""Small things that every part but `detection` may use: limits, text files, sorting, options."""
+"""Small things that every part but `detection` may use: limits, paths, text files, options."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..bags.reader import storage_files
 from ..common.natural_order import natural_key
+from ..common.paths import local_path
 from .bag_input import bag_inputs
 from .files.file_input import dat_input, folder_inputs, loose_image_input
 from .files.folder_layout import list_images, visible_files
@@ -37,7 +38,7 @@ def open_inputs(
 
 
 def _existing(name: str | Path) -> Path:
-    path = Path(name)
+    path = Path(local_path(str(name)))
     if not name or not path.exists():
         raise FileNotFoundError(f"{name or 'an empty path'} does not exist; check the path")
     if not (path.is_dir() or path.is_file()):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..bags.writer import MAX_UNDO, BagWriter
 from ..common.board_text import boards_text
+from ..common.paths import full_path
 from ..detection import Board, Camera, Detection
 from ..detection.board import outer_corners
 from ..frames.bag_description import BagCamera
@@ -124,7 +125,7 @@ class Recorder:
         with self._lock:
             if self._writer:
                 raise ValueError(f"already recording to {self.path}; stop that recording first")
-            self._wanted = Path(os.path.abspath(os.path.expanduser(path)))
+            self._wanted = Path(full_path(os.fspath(path)))
             self._finished, self._shape, self._frames_of_shape = [], None, 0
             self._last_miss = "no frame has come yet"
             return self._begin_bag(_described(profile, camera, namespace), numbered)

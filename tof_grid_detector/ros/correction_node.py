@@ -14,11 +14,10 @@ from ..frames.pairing import MessageSet
 from .correction.calibrated_camera import CLOUD_FIELDS, CalibratedCamera
 from .correction.configuration import CORRECTION_PARAMETERS, Configuration
 from .shared.backlog import Backlog
-from .shared.calibration_folder import CALIBRATION_TOPIC
 from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, run_node, start_thread
 from .shared.reporting import REPORT_S, Reporter
-from .shared.ros_names import LATCHED, message_class, tf_frame
+from .shared.ros_names import CALIBRATION_TOPIC, LATCHED, message_class, tf_frame
 from .shared.subscriptions import Inputs
 
 _MAX_BACKLOG = 8  # frames; a robot has no use for older ones

@@ -21,11 +21,10 @@ from .detector.health import Health
 from .detector.recording_control import RecordingControl
 from .detector.results import Results
 from .shared.backlog import Backlog
-from .shared.calibration_folder import CALIBRATION_TOPIC
 from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, run_node, start_thread
 from .shared.reporting import REPORT_S
-from .shared.ros_names import LATCHED, tf_frame
+from .shared.ros_names import CALIBRATION_TOPIC, LATCHED, tf_frame
 from .shared.subscriptions import Inputs
 
 _MAX_BACKLOG = 32  # frames; bounds the memory while detection stalls

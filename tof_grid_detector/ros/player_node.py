@@ -1,11 +1,11 @@
 """Play the camera topics of a ROS 1 or ROS 2 bag."""
 
-import os
 import sys
 import time
 from typing import Any
 
 from ..common.message_types import CAMERA_INFO, CLOUD, COMPRESSED, IMAGE
+from ..common.paths import local_path
 from ..detection.option import Option
 from ..frames.bag_description import DescribedBag
 from ..frames.topics import find_cameras
@@ -32,7 +32,7 @@ class PlayerNode(ProgramNode):
         self._values = values = Parameters(self, PLAYER_PARAMETERS).values
         if not values["bag"]:
             raise ValueError("set the parameter bag to the recording to play")
-        self._bag = DescribedBag(os.path.expanduser(values["bag"]))
+        self._bag = DescribedBag(local_path(values["bag"]))
         self._pacer = Pacer(self, values)
         self._outputs = self._advertise()
         self._images = [t for t in self._outputs if self._bag.topics[t].type_name != CAMERA_INFO]

@@ -1,6 +1,5 @@
 """Publish the static transforms that RViz needs, and those of a calibrated rig."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +8,7 @@ from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
 
 from ..calibration.rig.rig_file import load_rig
 from ..common.message_types import DETECTION
+from ..common.paths import local_path
 from ..detection.option import Option
 from .shared.parameters import Parameters
 from .shared.process import ProgramNode, run_node
@@ -35,7 +35,7 @@ class TransformsNode(ProgramNode):
         self._tf_message = message_class(TF_MESSAGE)
         self._output = self.create_publisher(self._tf_message, "/tf_static", LATCHED)
         if values["rig_file"]:
-            first, *others = load_rig(os.path.expanduser(values["rig_file"]))
+            first, *others = load_rig(local_path(values["rig_file"]))
             poses = [(one.frame_id, one.translation_m, one.rotation_xyzw) for one in others]
             self._publish(first.frame_id, poses)
         elif values["side_by_side"]:

@@ -1,9 +1,10 @@
-"""Writing a calibration's files all together or not at all."""
+"""A calibration's folder: finding its files, and writing them all together or not at all."""
 
 import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from ...common.whole_folder import whole_folder
 from ..rig.rig_file import load_rig
@@ -15,6 +16,37 @@ RIG = "rig.yaml"
 CORNERS = "corners.vnl"
 SUMMARY = "calibration.json"
 REPORT = "report.html"
+
+
+class CalibrationFiles(NamedTuple):
+    """Paths; empty for none. A camera without distance has no range correction."""
+
+    camera: str = ""
+    range_correction: str = ""
+
+
+def files_in(path: str | Path) -> CalibrationFiles:
+    """One camera's files. A dangling link is refused, lest a correction be left out unseen."""
+    folder = Path(path)
+    cure = "give the folder that `tof-grid calibrate` or grid/calibrate wrote"
+    if not folder.is_dir():
+        why = "is a file" if folder.exists() else "does not exist"
+        raise ValueError(f"the calibration {folder} {why}; {cure}")
+    camera, correction = folder / CAMERA, folder / RANGE_CORRECTION
+    for file in (camera, correction):
+        if file.is_symlink() and not file.exists():
+            raise ValueError(
+                f"{file} is a link to {file.readlink()}, which does not exist; mend or remove it"
+            )
+    if not camera.is_file():
+        members = sorted(str(file.parent) for file in folder.glob(f"*/{CAMERA}"))
+        if members and (folder / RIG).is_file():
+            raise ValueError(
+                f"the calibration {folder} is a rig's; give it to rig.launch.py, or give one "
+                f"camera's folder: {', '.join(members)}"
+            )
+        raise ValueError(f"the calibration {folder} holds no {CAMERA}; {cure}")
+    return CalibrationFiles(str(camera), str(correction) if correction.exists() else "")
 
 
 def check_folder(folder: Path, names: list[str], overwrite: bool) -> None:

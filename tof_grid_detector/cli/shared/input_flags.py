@@ -9,6 +9,7 @@ from typing import Any
 
 from ...common.board_text import parse_board_size, parse_square
 from ...common.option_error import as_flag
+from ...common.paths import local_path
 from ...detection import Board, Settings
 from ...detection.option import Option, options_of
 from ...frames.input_options import CameraInput, InputOptions
@@ -163,7 +164,8 @@ def open_sources(
                 f"{found.path} does not say how large the board's squares are; give the side of "
                 "one in metres, as in --square 0.06"
             )
-    named = (args.camera, args.background, getattr(args, "range_correction", None))
+    given = (args.camera, args.background, getattr(args, "range_correction", None))
+    named = [local_path(text or "") for text in given]
     pipeline = Pipeline.from_files(_STAND_IN, settings, *named)
     extras = tuple(Path(name) for name in named if name)
     return [

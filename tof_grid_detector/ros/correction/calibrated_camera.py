@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ...calibration.report.output_folder import files_in
+from ...common.paths import full_path
 from ...detection import Camera
 from ...detection.kernels.arrays import Array, Floats
 from ...frames.files.camera_file import load_camera
 from ...frames.frame import Frame, UnsuitedFileError
 from ...frames.messages.camera_info import size_mismatch
 from ...ranging.correction import RangeCorrection, corrected
-from ..shared.calibration_folder import calibration_files, full_path
 
 CLOUD_FIELDS = ("x", "y", "z", "intensity")
 _RAY_TOLERANCE_PX = 0.1  # a ray that comes back further from its pixel lies beyond the lens model
@@ -19,7 +20,8 @@ _RAY_TOLERANCE_PX = 0.1  # a ray that comes back further from its pixel lies bey
 
 class CalibratedCamera:
     def __init__(self, folder: str) -> None:
-        self.folder, files = full_path(folder), calibration_files(folder)
+        self.folder = full_path(folder)
+        files = files_in(self.folder)
         self.lens = load_camera(files.camera)
         if self.lens.size is None:
             raise ValueError(

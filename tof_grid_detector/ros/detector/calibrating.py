@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ...common.paths import full_path
 from ...drawing.overlay import Notice
-from ..shared.calibration_folder import full_path
 from ..shared.parameters import Values
 from ..shared.process import POLL_S, ProgramNode, cause
 from ..shared.slow_service import SlowService

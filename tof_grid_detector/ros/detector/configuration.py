@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...calibration.report.output_folder import CalibrationFiles, files_in
+from ...common.paths import full_path
 from ...detection import Settings
 from ...detection.option import Option
 from ...frames.sensors import SensorProfile
@@ -11,7 +13,6 @@ from ...pipeline import SETTING_OPTIONS, Pipeline
 from ...ranging.distance_check import DistanceCheck
 from ...recording.recorder import KEEP_CHOICES
 from ..shared.board_parameters import BOARD_PARAMETERS, board_from
-from ..shared.calibration_folder import CalibrationFiles, calibration_files, full_path
 from ..shared.input_parameters import INPUT_PARAMETERS, SENSOR_PARAMETERS, profile_from
 
 _SETTINGS = [replace(option, unit="") for option in SETTING_OPTIONS]  # Settings checks the ranges
@@ -55,7 +56,7 @@ class Configuration:
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
         board, folder = board_from(values), full_path(values["calibration"])
-        in_folder = calibration_files(folder) if folder else CalibrationFiles()
+        in_folder = files_in(folder) if folder else CalibrationFiles()
         files = CalibrationFiles(
             full_path(values["camera_file"]) or in_folder.camera,
             full_path(values["range_correction_file"]) or in_folder.range_correction,

@@ -1,6 +1,5 @@
 """Recording as the node offers it: the services, the log, and the link to the rest of a rig."""
 
-import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
+from ...common.paths import full_path
 from ...detection import Board, Detection
 from ...frames.frame import Frame
 from ...recording.coverage import Progress
@@ -89,7 +89,7 @@ class RecordingControl:
         if path:
             camera = configuration.pipeline.camera
             bag = recorder.start(path, configuration.profile, camera, self._namespace, True)
-            if str(bag) != os.path.abspath(os.path.expanduser(path)):
+            if str(bag) != full_path(path):
                 self._logger.warning(f"{path} exists, and is left as it is")
             self._logger.info(f"recording to {bag}")
         self.stop()

@@ -8,8 +8,9 @@ from typing import Any
 
 from ...calibration.report.output_folder import CAMERA, RANGE_CORRECTION, RIG
 from ...calibration.rig.rig_file import load_rig
+from ...common.paths import full_path
 from ...common.text_files import read_yaml
-from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, absolute, checked_name, wire, within
+from .wiring import CAMERA_OPTIONS, PATH_PARAMETERS, Wiring, checked_name, wire, within
 
 _VERSION = 1
 # A rig is recorded, calibrated and corrected as a whole.
@@ -46,12 +47,12 @@ def plan_rig(
     frames = {camera: f"{namespace}/{camera}" for camera in options}
     transforms = {"side_by_side": ",".join(frames.values())}
     if calibration:
-        rig_file = absolute(calibration)
+        rig_file = full_path(calibration)
         rig_file = os.path.join(rig_file, RIG) if os.path.isdir(rig_file) else rig_file
         frames, transforms = _apply_calibration(rig_file, options), {"rig_file": rig_file}
     cameras = {}
     for camera, given in options.items():
-        bag = os.path.join(absolute(record), camera) if record else ""
+        bag = os.path.join(full_path(record), camera) if record else ""
         # A numbered bag would change the camera's name, which `calibrate` takes from the path.
         if bag and camera in chosen and os.path.lexists(bag):
             raise ValueError(f"{bag} exists, and a recording never overwrites; give another folder")
@@ -120,7 +121,7 @@ def _options(entries: Any, path: str, owner: str) -> dict[str, str]:
             raise ValueError(f"{path}: {owner} has no option {name}; use {', '.join(_OPTIONS)}")
         if value is not None:
             is_path = name in (*PATH_PARAMETERS, "params")
-            options[name] = absolute(str(value), os.path.dirname(path)) if is_path else str(value)
+            options[name] = full_path(str(value), os.path.dirname(path)) if is_path else str(value)
     return options
 
 

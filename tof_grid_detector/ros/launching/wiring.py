@@ -5,7 +5,6 @@ between a launch file and a node can take it for a number or a truth value.
 """
 
 import fnmatch
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -15,6 +14,7 @@ from typing import Any
 from ...common.board_text import parse_board_size, parse_square
 from ...common.message_types import CLOUD
 from ...common.option_error import OptionError
+from ...common.paths import full_path
 from ...common.text_files import read_yaml
 from ...detection.option import Option
 from ...frames.bag_description import DescribedBag
@@ -113,7 +113,7 @@ class Wiring:
         if frame := values.pop("frame_id", ""):
             values["frame_id"] = "/" + str(frame).lstrip("/")
         if folder := self.in_force.get("calibration"):
-            values["calibration"] = absolute(str(folder))
+            values["calibration"] = full_path(str(folder))
         return replace(self, correction=values | {"follow_detector": follow_detector})
 
     def name(self, relative: str) -> str:
@@ -157,7 +157,7 @@ def _wire(
     if bare := namespace.strip("/"):
         checked_name(bare, "namespace")
     namespace = within(base, namespace)
-    params_file = absolute(given["params"]) if "params" in given else ""
+    params_file = full_path(given["params"]) if "params" in given else ""
     in_file = _file_parameters(params_file, namespace, nodes) if params_file else {}
     parameters = {name: value for name, value in defaults.items() if name not in in_file}
     if "calibration" in given:  # as an argument, it overrides the file's
@@ -176,7 +176,7 @@ def _parameters(given: Mapping[str, str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, text in given.items():
         if name in PATH_PARAMETERS:
-            values[PATH_PARAMETERS[name]] = absolute(text)
+            values[PATH_PARAMETERS[name]] = full_path(text)
         elif name in _WORD_PARAMETERS:
             values[_WORD_PARAMETERS[name]] = text
         elif name in _SWITCH_PARAMETERS:
@@ -222,10 +222,6 @@ def wire_bag(path: str, options: Mapping[str, str], form: str = "{}:={}") -> Wir
         defaults |= {f"board.{name}": value for name, value in asdict(board).items()}
     topics = {"distance": NO_TOPIC, **camera.topics, "amplitude": camera.lead}
     return wire(given | topics | {"namespace": within("/", camera.name)}, defaults)
-
-
-def absolute(path: str, folder: str = "") -> str:
-    return os.path.abspath(os.path.join(folder, os.path.expanduser(path)))
 
 
 def checked_name(name: str, what: str) -> str:

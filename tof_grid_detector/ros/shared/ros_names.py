@@ -9,6 +9,8 @@ from rclpy.expand_topic_name import expand_topic_name
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
+# Where a detector names the folder that it uses, so that a correction node can follow.
+CALIBRATION_TOPIC = "grid/calibration"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
