@@ -7,6 +7,7 @@ import numpy as np
 
 from ...detection import Camera
 from ...detection.kernels.arrays import Floats
+from .impossible_lens import why_impossible
 
 # What the swissranger driver publishes when its calibration file fails to load.
 _MADE_UP_MATRIX = [149.0, 0.0, 88.0, 0.0, 149.0, 72.0, 0.0, 0.0, 1.0]
@@ -54,8 +55,9 @@ def camera_from_info(message: Any) -> Camera | None:
     model = str(message.distortion_model)
     if is_uncalibrated(matrix, distortion, model):
         return None
-    matrix = matrix.reshape(3, 3)
     width, height, roi = int(message.width), int(message.height), message.roi
+    sensor = make_camera(matrix, distortion, model, (width, height) if width and height else None)
+    matrix = sensor.K.copy()
     if roi.width and roi.height:
         matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
         width, height = int(roi.width), int(roi.height)
@@ -65,7 +67,7 @@ def camera_from_info(message: Any) -> Camera | None:
         matrix[axis, 2] -= (factor - 1) / 2
         matrix[axis] /= factor
     size = (width // binning[0], height // binning[1]) if width and height else None
-    return make_camera(matrix, distortion, model, size)
+    return Camera(matrix, sensor.D, model=sensor.model, size=size)
 
 
 def is_uncalibrated(matrix: Floats, distortion: Floats, model: str) -> bool:
@@ -80,10 +82,28 @@ def make_camera(
     model = model.strip().lower()
     model = _MODEL_ALIASES.get(model, model)
     if model == "equidistant" and not distortion[4:].any():
-        return Camera(matrix, distortion[:4], model=model, size=size)
+        distortion = distortion[:4]
     if model in ("plumb_bob", "rational_polynomial", "none"):
         model = ""  # one family, in which the count of coefficients tells the member
-    return Camera(matrix, distortion, model=model or None, size=size)
+    camera = Camera(matrix, distortion, model=model or None, size=size)
+    if why := why_impossible(camera):
+        raise ValueError(f"the calibration cannot be true: {why}; mend it, or calibrate the camera")
+    return camera
+
+
+def doubt_about(camera: Camera, message: Any) -> str | None:
+    """What could be true of a CameraInfo, but is more often a mistake."""
+    x, y = camera.K[:2, 2]
+    if (
+        not camera.size
+        or message.roi.width
+        or (0 <= x < camera.size[0] and 0 <= y < camera.size[1])
+    ):
+        return None
+    return (
+        f"the principal point ({x:.0f}, {y:.0f}) lies outside the image, so poses are right only "
+        "if the sensor is cropped; if so, state the roi or give a camera file, and else calibrate"
+    )
 
 
 def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
@@ -99,5 +119,5 @@ def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
         return None
     return (
         f"states no image size and has its centre at ({x:.0f}, {y:.0f}), so it is not for these "
-        f"{width}x{height} images"
+        f"{width}x{height} images, unless they are cropped and it is given their width and height"
     )

@@ -8,7 +8,7 @@ from ...common.message_types import SourceMessage
 from ...detection.kernels.arrays import Array
 from ..frame import Frame, stamp_ns
 from ..sensors import SensorProfile
-from .camera_info import camera_from_info, size_mismatch
+from .camera_info import camera_from_info, doubt_about, size_mismatch
 from .compressed_image import decode_compressed_image
 from .point_cloud import decode_cloud, with_points
 from .raw_image import decode_raw_image, to_grey
@@ -46,6 +46,8 @@ def decode_frame(
             camera = camera_from_info(info.message)
             if camera and (mismatch := size_mismatch(camera, amplitude.shape)):
                 raise ValueError(f"the calibration {mismatch}")
+            if camera and (doubt := doubt_about(camera, info.message)):
+                notes.append(f"{info.topic}: {doubt}")
             frame = replace(frame, camera=camera)
     return replace(frame, notes=tuple(notes))
 
