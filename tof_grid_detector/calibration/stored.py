@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from ..detection import Camera
 from ..detection.geometry.rigid import Rigid
-from ..frames.files.camera_file import load_camera
+from ..frames.files.camera_file import load_camera, split_choice
 from ..ranging.correction import RangeCorrection
 from .report.output_folder import RIG, files_in
 from .rig.rig_file import load_rig
@@ -22,7 +22,7 @@ class StoredCamera:
 
 
 def load_calibration(path: Path) -> list[StoredCamera]:
-    if not path.exists():
+    if not split_choice(path)[0].exists():
         raise FileNotFoundError(
             f"there is no {path}; name the folder that `tof-grid calibrate` wrote, or a camera file"
         )

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,8 +32,11 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
 
 
 def read_text(path: str | Path, limit: int = MAX_YAML_BYTES) -> str:
+    return decode_text(read_bytes(path, limit))
+
+
+def decode_text(data: bytes) -> str:
     """The text with plain line ends and spaces. Only its ASCII is relied on."""
-    data = read_bytes(path, limit)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:4].count(0) == 2:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"
@@ -45,23 +48,38 @@ def read_text(path: str | Path, limit: int = MAX_YAML_BYTES) -> str:
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads OpenCV's tagged matrices as plain mappings."""
+    """Reads OpenCV's tagged matrices, and the types that its users name, as plain values."""
 
 
-_Loader.add_multi_constructor(
-    "tag:yaml.org,2002:opencv-", lambda loader, _, node: loader.construct_mapping(node, deep=True)
-)
+def _untagged(loader: _Loader, tag: str, node: yaml.Node) -> Any:
+    if isinstance(node, yaml.MappingNode) and not tag.startswith("python/"):
+        return loader.construct_mapping(node, deep=True)
+    if isinstance(node, yaml.SequenceNode) and not tag.startswith("python/"):
+        return loader.construct_sequence(node, deep=True)
+    return loader.construct_undefined(node)
+
+
+_Loader.add_multi_constructor("tag:yaml.org,2002:", _untagged)
 
 
 def read_yaml(path: str | Path) -> Any:
     """The first document that holds anything."""
     try:
-        text = re.sub(r"(?m)^ *(%YAML|```).*$", "", read_text(path))
+        text = read_text(path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return next((found for found in yaml_documents(text, path) if found is not None), None)
+
+
+def yaml_documents(text: str, path: str | Path) -> Iterator[Any]:
+    """`path` names the text in an error."""
+    try:
+        text = re.sub(r"(?m)^ *(%YAML|```).*$", "", text)
         # YAML forbids the tab that an editor puts in place of one level of indentation.
         text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=\w+:)", text)), default=2))
         # Old versions of OpenCV write `rows:3`, which YAML takes for one word.
         text = re.sub(r"\b(rows|cols|dt|data):(?=\S)", r"\1: ", text)
-        return next((found for found in yaml.load_all(text, _Loader) if found is not None), None)
+        yield from yaml.load_all(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"{path} is not valid YAML{line}: {error.problem}") from None

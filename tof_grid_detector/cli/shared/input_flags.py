@@ -12,6 +12,7 @@ from ...common.option_error import as_flag
 from ...common.paths import local_path
 from ...detection import Board, Settings
 from ...detection.option import Option, options_of
+from ...frames.files.camera_file import split_choice
 from ...frames.input_options import CameraInput, InputOptions
 from ...frames.opening import open_inputs
 from ...frames.sensors import PROFILES, SensorOverrides
@@ -105,8 +106,8 @@ def _add_camera_arguments(group: Any, range_correction: bool) -> None:
     calibration = group.add_mutually_exclusive_group()
     calibration.add_argument(
         "--camera",
-        metavar="YAML",
-        help="calibration in ROS or OpenCV form, to use in place of the input's own",
+        metavar="FILE",
+        help="path or URL of a ROS or OpenCV calibration, to use in place of the input's own",
     )
     calibration.add_argument(
         "--no-camera",
@@ -167,7 +168,7 @@ def open_sources(
     given = (args.camera, args.background, getattr(args, "range_correction", None))
     named = [local_path(text or "") for text in given]
     pipeline = Pipeline.from_files(_STAND_IN, settings, *named)
-    extras = tuple(Path(name) for name in named if name)
+    extras = tuple(split_choice(name)[0] for name in named if name)
     return [
         Source(
             found,

@@ -18,7 +18,7 @@ from .dat_file import read_dat
 from .folder_layout import NamedFile, by_frame, list_images, name_file, visible_files
 from .image_files import read_image, read_pixels
 
-_CAMERA_FILES = ("camera.yaml", "camera.yml", "calib_ir.yaml")
+_CAMERA_FILES = ("camera.yaml", "camera.yml", "calib_ir.yaml", "camera.xml")
 
 
 def folder_inputs(
@@ -137,7 +137,7 @@ def _frame_name(lead: NamedFile) -> str:
 
 
 def _camera_file(folder: Path) -> Path | None:
-    files = visible_files(folder, frozenset((".yaml", ".yml")))
+    files = visible_files(folder, frozenset((".yaml", ".yml", ".xml")))
     return next((f for name in _CAMERA_FILES for f in files if f.name.lower() == name), None)
 
 
