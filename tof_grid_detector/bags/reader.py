@@ -1,9 +1,7 @@
 """A ROS 1 or ROS 2 bag in any of its forms, read as far as it is whole."""
 
-import re
 import tempfile
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -11,12 +9,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 from ..common.limits import MAX_RECORD_BYTES, MAX_UNPACK_RATIO
 from ..common.message_types import SourceMessage
-from ..common.natural_order import natural_key
-from ..common.text_files import read_yaml
 from .mcap_file import McapFile
 from .mcap_records import MCAP_MAGIC
 from .metadata import METADATA_FILE
 from .ros1_file import ROS1_MAGIC, Ros1File
+from .split_files import check_consecutive, one_recording
 from .sqlite_file import SQLITE_MAGIC, SqliteFile
 from .storage import BagFile, BagMessage, in_time_order
 from .unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
@@ -24,8 +21,6 @@ from .unpacking import ZSTD_MAGIC, unpack, unpacked_pieces
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
-_ENDING = r"\.(mcap|db3|bag|bag\.active)(\.zstd?)?"
-_STORAGE_NAME = re.compile(r"[^.].*" + _ENDING, re.IGNORECASE)
 _MAX_DAMAGE_LINES = 100  # a ruined file has a fault in every record
 _Self = TypeVar("_Self", bound="Bag")
 
@@ -37,12 +32,6 @@ class Topic:
     count: int
 
 
-def storage_files(folder: Path) -> list[Path]:
-    """The bag files directly in a folder, in order."""
-    files = (path for path in folder.iterdir() if _STORAGE_NAME.fullmatch(path.name))
-    return sorted((path for path in files if path.is_file()), key=natural_key)
-
-
 class Bag:
     """`damage` says what was lost, and grows as reading comes upon more."""
 
@@ -50,7 +39,7 @@ class Bag:
         self.path = Path(path).parent if Path(path).name == METADATA_FILE else Path(path)
         self.damage: list[str] = []
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self.paths = self._members() if self.path.is_dir() else [self.path]
+        self.paths = one_recording(self.path, self._note) if self.path.is_dir() else [self.path]
         self._files: list[BagFile] = []
         for member in self.paths:
             try:
@@ -60,6 +49,7 @@ class Bag:
         if not self._files:
             self.close()
             raise ValueError("; ".join(self.damage) or f"{path} holds no .bag, .mcap or .db3 file")
+        check_consecutive(self._files)
         self.topics = self._topics()
         self.metadata = [record for file in self._files for record in file.metadata]
 
@@ -85,44 +75,18 @@ class Bag:
                 return bytes(_typestore().ros1_to_cdr(message.data, message.type_name))
             is_packed = message.data.startswith(ZSTD_MAGIC)  # rosbag2's per-message compression
             return unpack(message.data, "zstd") if is_packed else message.data
+        except ImportError:
+            raise
         except Exception as error:  # generated code meets damaged bytes in many ways
             raise _unreadable(message, error) from None
 
     def decode(self, message: BagMessage) -> SourceMessage:
-        data = self.cdr(message)
+        data, store = self.cdr(message), _typestore()
         try:
-            decoded = _typestore().deserialize_cdr(memoryview(data), message.type_name)
+            decoded = store.deserialize_cdr(memoryview(data), message.type_name)
         except Exception as error:
             raise _unreadable(message, error) from None
         return SourceMessage(message.topic, message.type_name, decoded)
-
-    def _members(self) -> list[Path]:
-        """The folder's storage files; metadata.yaml only tells which belong and which are lost."""
-        present = {path.name: path for path in storage_files(self.path)}
-        listed: list[str] = []
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            metadata = read_yaml(self.path / METADATA_FILE)["rosbag2_bagfile_information"]
-            listed = [Path(name).name for name in metadata["relative_file_paths"]]
-        if any(name in present for name in listed):
-            for name in listed:
-                if not {name, name.removesuffix(".zstd")} & present.keys():
-                    self._note(self.path / name, "is missing, and its messages with it")
-            # A recorder that died may not have listed its last file.
-            series = {_series(name) for name in listed}
-            present = {name: path for name, path in present.items() if _series(name) in series}
-        elif len({_series(name) for name in present}) > 1:
-            # Read as one, two cameras on the same topics would pass for one camera.
-            raise ValueError(
-                f"{self.path} holds separate recordings ({', '.join(list(present)[:5])}); give "
-                "each file as an input of its own"
-            )
-        # A file may be there both packed and unpacked.
-        return [
-            path
-            for name, path in present.items()
-            if not (path.suffix.startswith(".zst") and path.stem in present and name not in listed)
-            and not (f"{name}.zstd" in present and f"{name}.zstd" in listed)
-        ]
 
     def _open(self, path: Path, shown_as: Path) -> BagFile:
         on_damage = partial(self._note, shown_as)
@@ -177,11 +141,6 @@ class Bag:
                 so_far = topics.get(name, Topic(name, type_name, 0))
                 topics[name] = Topic(name, so_far.type_name, so_far.count + file.counts[key])
         return dict(sorted(topics.items()))
-
-
-def _series(name: str) -> str:
-    """What the files of one split bag share: the name without ROS 1's date, number and ending."""
-    return re.sub(rf"(\d{{4}}(-\d\d){{5}})?(_\d+)?{_ENDING}$", "", name.lower())
 
 
 def _unreadable(message: BagMessage, error: Exception) -> ValueError:

@@ -30,6 +30,7 @@ from .metadata import (
     embed_information,
     write_metadata_file,
 )
+from .split_files import one_recording
 from .unpacking import ZSTD_MAGIC
 
 _CHUNK_BYTES = MIB  # a reader takes a chunk whole, and damage costs all of it
@@ -92,6 +93,8 @@ def _storage_files(path: Path) -> list[Path]:
             f"{path} is not a bag of plain .mcap files, which is all that can be repaired here; "
             "`tof-grid detect` reads other damaged bags as they are"
         )
+    if path.is_dir():  # one metadata.yaml must not join separate recordings
+        files = [file for file in one_recording(path, lambda *_: None) if file in files] or files
     header_at = len(records.MCAP_MAGIC)
     for file in files:
         with file.open("rb") as stream:

@@ -38,7 +38,7 @@ def unpack(packed: bytes, codec: str, stated_size: int = 0) -> bytes:
 
 
 def _reader(packed: IO[bytes], codec: str) -> tuple[Any, type[Exception]]:
-    """A file that unpacks `packed`, and what it raises for damage. rosbags brings both codecs."""
+    """A file that unpacks `packed`, and what it raises for damage."""
     if codec == "bz2":
         return bz2.open(packed), OSError
     if codec == "lz4":
