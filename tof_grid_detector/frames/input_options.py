@@ -18,6 +18,7 @@ class InputOptions:
     overrides: SensorOverrides = field(default_factory=SensorOverrides)
     namespaces: tuple[str, ...] = ()
     topics: Mapping[str, str] = field(default_factory=dict)  # by role
+    file_patterns: tuple[str, ...] = ()  # each chooses one camera's files in a folder
     use_distance: bool = True
     use_camera: bool = True  # the input's own: CameraInfo, or a camera file among the images
 
@@ -26,6 +27,8 @@ class InputOptions:
         warnings = []
         if not is_bag and (self.namespaces or self.topics):
             warnings.append(f"{path} is not a bag, so --namespace and topics have no effect on it")
+        if is_bag and self.file_patterns:
+            warnings.append(f"{path} is a bag, so --files has no effect on it")
         if is_cloud and replace(self.overrides, pair_tolerance_s=None) != SensorOverrides():
             warnings.append(
                 f"{path} gives points in metres, so the flags that say how to read a distance "

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..bags.reader import storage_files
+from ..bags.split_files import storage_files
 from ..common.natural_order import natural_key
 from ..common.paths import local_path
 from .bag_input import bag_inputs
-from .files.file_input import dat_input, folder_inputs, loose_image_input
+from .files.file_input import dat_folder_inputs, dat_input, folder_inputs, loose_image_input
 from .files.folder_layout import list_images, visible_files
 from .files.image_files import IMAGE_SUFFIXES
 from .input_options import CameraInput, InputOptions
@@ -26,6 +26,10 @@ def open_inputs(
     inputs = []
     for (kind, _), group in itertools.groupby(map(_existing, paths), _kind_and_place):
         files = sorted(set(group), key=natural_key)
+        if kind in ("images", "dat") and options.file_patterns:
+            raise ValueError(
+                f"--files chooses within a folder; give {files[0].parent} as the input"
+            )
         if kind == "images":
             inputs.append(loose_image_input(files, options))
         elif kind == "dat":
@@ -64,7 +68,7 @@ def _folder(folder: Path, options: InputOptions, several: bool) -> list[CameraIn
     if bags:
         return bag_inputs(folder, options, several)
     if exports := visible_files(folder, _DAT_SUFFIXES):
-        return [dat_input(folder, exports, options)]
+        return dat_folder_inputs(folder, exports, options)
     subfolders = [path.name for path in folder.iterdir() if path.is_dir()]
     cure = f"give one of its folders, such as {min(subfolders)}" if subfolders else "check the path"
     raise ValueError(f"{folder} holds no bag, images or .dat files; {cure}")

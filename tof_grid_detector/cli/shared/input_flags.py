@@ -100,6 +100,14 @@ def _add_camera_arguments(group: Any, range_correction: bool) -> None:
         metavar="NAME",
         help="which of a bag's cameras to use; repeat it for several",
     )
+    group.add_argument(
+        "--files",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="which of a folder's images or exports to use, as in 'left*'; # stands for a number; "
+        "repeat it for several cameras",
+    )
     for role, text in _TOPIC_HELP.items():
         group.add_argument(as_flag(f"{role}_topic"), metavar="TOPIC", help=text)
     group.add_argument("--no-distance", action="store_true", help="use the amplitude alone")
@@ -153,6 +161,7 @@ def open_sources(
         overrides=SensorOverrides(**_values(args, _OVERRIDES)),
         namespaces=tuple(args.namespace),
         topics={role: topic for role, topic in topics.items() if topic},
+        file_patterns=tuple(args.files),
         use_distance=not args.no_distance,
         use_camera=not (args.no_camera or args.camera),
     )

@@ -1,6 +1,7 @@
 """Image files and .dat exports as streams of frames."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from ..name_words import DISTANCE_CONTENTS
 from ..sensors import PROFILES, SensorProfile
 from .camera_file import load_camera
 from .dat_file import read_dat
+from .file_series import check_one_series, matching, series_warnings, subfolder_label
 from .folder_layout import NamedFile, by_frame, list_images, name_file, visible_files
 from .image_files import read_image, read_pixels
 
@@ -25,6 +27,12 @@ def folder_inputs(
     folder: Path, files: list[NamedFile], options: InputOptions, several: bool
 ) -> list[CameraInput]:
     """The folder's ToF camera, and with `several` the colour camera beside it."""
+    if options.file_patterns:
+        pictures = [file for file in files if file.content not in DISTANCE_CONTENTS]
+        return [
+            replace(_image_input(folder, _leads(chosen) or chosen, files, options), name=name)
+            for name, chosen in _choices(folder, pictures, options)
+        ]
     amplitudes, unnamed, colours = (
         [file for file in files if file.content == content]
         for content in ("amplitude", None, "colour")
@@ -37,23 +45,57 @@ def folder_inputs(
             f"{folder} has no amplitude images, only ones like {files[0].path.relative_to(folder)}"
             "; name amplitude images as in 0001_ir.png or ir/0001.png, or give the files themselves"
         )
+    check_one_series(folder, leads)
     inputs = [_image_input(folder, leads, files, options)]
     if unnamed:
         ignored = f"; {len(unnamed)} images such as {unnamed[0].path.name} are not used"
         inputs[0] = replace(inputs[0], summary=inputs[0].summary + ignored)
     if several and colours and leads is not colours:
+        check_one_series(folder, colours)
         colour = _image_input(folder, colours, files, options)
         inputs.append(replace(colour, name=f"{colour.name}_colour"))
     return inputs
+
+
+def dat_folder_inputs(folder: Path, paths: list[Path], options: InputOptions) -> list[CameraInput]:
+    files = _exports(paths)
+    if not options.file_patterns:
+        check_one_series(folder, files)
+        return [dat_input(folder, paths, options)]
+    return [
+        replace(dat_input(folder, [file.path for file in chosen], options), name=name)
+        for name, chosen in _choices(folder, files, options)
+    ]
+
+
+def _choices(
+    folder: Path, files: list[NamedFile], options: InputOptions
+) -> Iterator[tuple[str, list[NamedFile]]]:
+    """A camera for each pattern. Of several, each is named by its pattern's words."""
+    patterns = list(dict.fromkeys(options.file_patterns))
+    names = ["_".join(re.findall(r"[^\W_]+", os.path.splitext(one)[0])) for one in patterns]
+    if not all(names) or len(set(names)) < max(len(names), 2):
+        suffixes = [f"_{number + 1}" for number in range(len(names))] if names[1:] else [""]
+        names = [_folder_name(folder) + suffix for suffix in suffixes]
+    for name, pattern in zip(names, patterns, strict=True):
+        yield name, matching(folder, files, pattern)
+
+
+def _exports(paths: Sequence[Path]) -> list[NamedFile]:
+    return [NamedFile(path, None, path.stem) for path in paths]
+
+
+def _leads(chosen: list[NamedFile]) -> list[NamedFile]:
+    return [file for file in chosen if file.content == "amplitude"] or [
+        file for file in chosen if file.content not in (*DISTANCE_CONTENTS, "other")
+    ]
 
 
 def loose_image_input(paths: Sequence[Path], options: InputOptions) -> CameraInput:
     """Chosen files of one folder, with the distance images and camera file that lie beside them."""
     folder = paths[0].parent
     chosen = [name_file(path, False) for path in paths]
-    leads = [file for file in chosen if file.content == "amplitude"] or [
-        file for file in chosen if file.content not in (*DISTANCE_CONTENTS, "other")
-    ]
+    leads = _leads(chosen)
     beside = list_images(folder) if leads else []
     found = _image_input(folder, leads or chosen, beside, options)
     if not leads:
@@ -67,6 +109,7 @@ def dat_input(path: Path, files: Sequence[Path], options: InputOptions) -> Camer
         return frame if options.use_distance else replace(frame, distance_m=None, points_m=None)
 
     warnings = options.unused(path, is_bag=False, is_cloud=True)
+    warnings += series_warnings(files[0].parent, _exports(files))
     return CameraInput(
         name=_folder_name(path) if path.is_dir() else path.stem,
         path=path,
@@ -87,6 +130,7 @@ def _image_input(
         options = replace(options, use_distance=False, use_camera=False)
     frames = by_frame(leads)
     ranged = [f for f in beside if f.content in DISTANCE_CONTENTS and options.use_distance]
+    ranged = _own_distances(folder, ranged, leads[0])
     distances = {key: file for key, file in by_frame(ranged).items() if key in frames}
     profile = PROFILES[options.sensor or "generic"]
     if distances and not options.sensor:
@@ -94,6 +138,7 @@ def _image_input(
     profile = profile.overridden(options.overrides)
 
     warnings = options.unused(folder, is_bag=False, is_cloud=False)
+    warnings += series_warnings(folder, leads)
     if len(frames) < len(leads):
         warnings.append(f"{folder}: {len(leads) - len(frames)} images are copies, and not used")
     if ranged and len(distances) < len(frames):
@@ -126,6 +171,15 @@ def _image_input(
         loaders=partial(_loaders, loaders, warnings),
         pictures={name: name for name in map(_frame_name, frames.values())},
     )
+
+
+def _own_distances(folder: Path, ranged: list[NamedFile], lead: NamedFile) -> list[NamedFile]:
+    """Those of `depth_left/` for `ir_left/`; and of one kind, where there are Z and radial."""
+    own = subfolder_label(folder, lead)
+    ranged = [file for file in ranged if subfolder_label(folder, file) == own] or ranged
+    kinds = [file.content for file in by_frame(ranged).values()]
+    kind = max(DISTANCE_CONTENTS, key=kinds.count)
+    return [file for file in ranged if file.content == kind]
 
 
 def _folder_name(folder: Path) -> str:
