@@ -12,6 +12,13 @@ from ..detection import Board, Camera
 from .sensors import PROFILES, SensorOverrides, SensorProfile
 
 FORMAT_VERSION = 1
+# Parts of a profile that the first recordings do not state, as theirs were the defaults.
+_LATER_VALUES: dict[str, Any] = {
+    "integer_unit_m": float,
+    "float_unit_m": float,
+    "packs_points": bool,
+    "inverts_lens": bool,
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,9 @@ def _recorded_camera(entry: Mapping[str, Any]) -> BagCamera:
     overrides = SensorOverrides(**{f.name: sensor.get(f.name) for f in fields(SensorOverrides)})
     full_range_m = sensor["full_range_m"]
     profile = SensorProfile(
-        name=str(sensor["name"]), full_range_m=None if full_range_m is None else float(full_range_m)
+        name=str(sensor["name"]),
+        full_range_m=None if full_range_m is None else float(full_range_m),
+        **{name: kind(sensor[name]) for name, kind in _LATER_VALUES.items() if name in sensor},
     ).overridden(overrides)
     if profile.name in PROFILES:
         profile = replace(profile, topics=PROFILES[profile.name].topics)

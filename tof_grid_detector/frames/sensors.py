@@ -15,6 +15,8 @@ from .distance_setup import DistanceSetup
 SAME_EXPOSURE_S = 0.008  # under half a frame at 60 Hz, so stamps this near are of one frame
 RANGE_AT_ONE_MHZ_M = 150.0  # half the speed of light, rounded as Mesa's table of ranges is
 _MAX_BYTE, _MAX_WORD = 255, 65535
+_MILLIMETRE_M = 0.001
+_QUARTER_MILLIMETRE_M = 0.00025
 _HUGE = 1e9  # beyond any real setting, so that only infinities and slips are refused
 
 
@@ -53,8 +55,8 @@ class SensorOverrides:
 class SensorProfile:
     """A driver's topics below its namespace (by role, best first) and its distance encoding.
 
-    Without a `distance_scale`, float images are in metres, and integer images span
-    `full_range_m` or else are in millimetres.
+    Without a `distance_scale`, float images count in `float_unit_m`, and integer images span
+    `full_range_m` or else count in `integer_unit_m`.
     """
 
     name: str
@@ -66,6 +68,10 @@ class SensorProfile:
     min_valid: float | None = None
     max_valid: float | None = None
     pair_tolerance_s: float = SAME_EXPOSURE_S
+    integer_unit_m: float = _MILLIMETRE_M
+    float_unit_m: float = 1.0
+    packs_points: bool = False  # one image's four channels are X, Y, Z and the amplitude
+    inverts_lens: bool = False  # CameraInfo leads from pixels to rays, not from rays to pixels
 
     def overridden(self, overrides: SensorOverrides) -> "SensorProfile":
         changes = {name: value for name, value in asdict(overrides).items() if value is not None}
@@ -89,6 +95,8 @@ class SensorProfile:
             valid &= (metres > 0) & (metres < math.inf)
         if raw.itemsize == 1:
             valid &= raw != _MAX_BYTE  # what a saturated 16-bit word becomes in 8 bits
+        elif raw.dtype == np.uint16 and self.max_valid is None:
+            valid &= raw != _MAX_WORD  # clipped, or a driver's mark for no measurement
         metres[~valid] = np.nan
         return metres
 
@@ -100,7 +108,7 @@ class SensorProfile:
         if self.distance_scale is not None:
             return self.distance_scale
         if raw.dtype.kind == "f":
-            return 1.0
+            return self.float_unit_m
         if self.full_range_m is not None:
             return self.full_range_m / (_MAX_BYTE if raw.itemsize == 1 else _MAX_WORD)
         if raw.itemsize == 1:
@@ -108,7 +116,7 @@ class SensorProfile:
                 "an 8-bit distance image cannot be in millimetres; use the 16-bit one, or set the "
                 "sensor or the distance scale"
             )
-        return 0.001
+        return self.integer_unit_m
 
     def describe(self) -> str:
         if self.distance_scale is not None:
@@ -116,9 +124,13 @@ class SensorProfile:
         elif self.full_range_m is not None:
             unit = f"{self.full_range_m:.3g} m full range"
         else:
-            unit = "integer mm or float m"
+            unit = f"integer {_unit(self.integer_unit_m)} or float {_unit(self.float_unit_m)}"
         offset = f", {self.distance_offset_m:+g} m" if self.distance_offset_m else ""
         return f"{self.name} ({self.distance_kind} distance, {unit}{offset})"
+
+
+def _unit(metres: float) -> str:
+    return {1.0: "m", _MILLIMETRE_M: "mm"}.get(metres, f"{metres / _MILLIMETRE_M:g} mm")
 
 
 def _topics(**by_role: str) -> dict[str, tuple[str, ...]]:
@@ -131,6 +143,7 @@ _AZURE_TOPICS = _topics(
     camera_info="ir/camera_info depth/camera_info",
 )
 _PLAIN_TOPICS = _topics(amplitude="amplitude", distance="distance", camera_info="camera_info")
+_INTENSITY_TOPICS = _topics(amplitude="intensity", distance="depth", camera_info="camera_info")
 
 PROFILES = {
     profile.name: profile
@@ -175,6 +188,26 @@ PROFILES = {
             name="adi_adtf31xx",
             topics=_topics(amplitude="ab_image", distance="depth_image", camera_info="camera_info"),
             distance_kind="radial",
+        ),
+        SensorProfile(
+            name="sick_visionary_t_mini",
+            topics=_INTENSITY_TOPICS,
+            distance_kind="radial",
+            integer_unit_m=_QUARTER_MILLIMETRE_M,
+            inverts_lens=True,
+        ),
+        SensorProfile(name="vzense", topics=_AZURE_TOPICS),
+        SensorProfile(
+            name="maixsense_a075",
+            topics=_INTENSITY_TOPICS,
+            integer_unit_m=_QUARTER_MILLIMETRE_M,  # the C++ nodes
+            float_unit_m=_MILLIMETRE_M,  # the Python node
+        ),
+        SensorProfile(
+            name="lucid_helios2",
+            topics=_topics(amplitude="image_raw", distance="image_raw", camera_info="camera_info"),
+            integer_unit_m=_QUARTER_MILLIMETRE_M,
+            packs_points=True,
         ),
         SensorProfile(name="generic", topics=_PLAIN_TOPICS),
     )

@@ -5,12 +5,14 @@ import posixpath
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..bags.reader import Bag
-from ..common.message_types import TYPES_BY_ROLE
+from ..common.message_types import CAMERA_INFO, COMPRESSED, IMAGE, TYPES_BY_ROLE
 from ..common.option_error import Mention, OptionError
 from .bag_description import BagCamera, DescribedBag
 from .input_options import InputOptions
+from .messages.decoding import PACKED_ENCODING
 from .name_words import DISTANCE_CONTENTS, split_name
 from .sensors import PROFILES, SensorProfile
 
@@ -20,15 +22,39 @@ _UNIT_SAMPLES = 10  # messages that are looked at for a unit, as the first may b
 _AMPLITUDE = Mention("amplitude_topic")
 
 
-def find_cameras(bag: DescribedBag) -> list[BagCamera]:
-    """The cameras that the bag describes; else known drivers' and then any others."""
+class _Signs(NamedTuple):
+    """Any of these tells a driver from others that name their images as it does."""
+
+    topics: tuple[str, ...] = ()  # the start of a name in its namespace
+    encoding: str | None = None  # of the amplitude
+    namespace: str | None = None  # its last part
+
+
+# Tried in this order, and before the profiles that need no sign.
+_SIGNS = {
+    "vzense": _Signs(("transformedDepth/", "transformedColor/"), encoding="8UC1"),
+    "orbbec_femto": _Signs(("color/",)),  # Azure's is rgb/
+    "sick_visionary_t_mini": _Signs(("statemap",), namespace="sick_visionary_t_mini"),
+    "maixsense_a075": _Signs(("status",)),
+    "lucid_helios2": _Signs(encoding=PACKED_ENCODING),
+}
+
+
+def find_cameras(bag: DescribedBag, sensor: str | None = None) -> list[BagCamera]:
+    """The cameras that the bag describes; else known drivers' and then any others.
+
+    Where no driver is recognised, the `sensor` that the user names needs no sign.
+    """
     if bag.description:
         return [c for c in bag.description.cameras if c.topics.keys() & {"amplitude", "cloud"}]
     drivers: dict[str, BagCamera] = {}
-    for profile in PROFILES.values():
-        for camera in _driver_cameras(bag, profile):
-            drivers.setdefault(camera.lead, camera)
+    for name in dict.fromkeys([*_SIGNS, *PROFILES]):
+        for camera in _driver_cameras(bag, PROFILES[name]):
+            if name not in _SIGNS or _shows(bag, camera, _SIGNS[name]):
+                drivers.setdefault(camera.lead, camera)
     known = [_checked(bag, camera) for camera in drivers.values()]
+    if sensor in _SIGNS and not known:
+        known = list(_driver_cameras(bag, PROFILES[str(sensor)]))
     return sorted(known, key=lambda camera: camera.name) + _other_cameras(bag, known)
 
 
@@ -37,7 +63,7 @@ def choose_cameras(
 ) -> list[BagCamera]:
     """The cameras that the options ask for; one, unless `several` are welcome."""
     named = {role: _existing(bag, role, topic) for role, topic in options.topics.items()}
-    cameras = find_cameras(bag)
+    cameras = find_cameras(bag, options.sensor)
     if named.keys() & {"amplitude", "cloud"}:
         cameras = [_camera_of(bag, cameras, named)]
     elif options.namespaces:
@@ -110,21 +136,32 @@ def _driver_cameras(bag: Bag, profile: SensorProfile) -> Iterator[BagCamera]:
         yield BagCamera(prefix.rstrip("/") or "/", profile, topics)
 
 
+def _shows(bag: Bag, camera: BagCamera, signs: _Signs) -> bool:
+    starts = tuple(posixpath.join(camera.name, start) for start in signs.topics)
+    seen = (t.name for t in bag.topics.values() if t.type_name in (IMAGE, COMPRESSED, CAMERA_INFO))
+    if any(topic.startswith(starts) for topic in seen):
+        return True
+    if posixpath.basename(camera.name) == signs.namespace:
+        return True
+    image = _first_image(bag, camera.lead) if signs.encoding else None
+    return image is not None and getattr(image, "encoding", "") == signs.encoding
+
+
+def _first_image(bag: Bag, topic: str) -> Any:
+    for message in itertools.islice(bag.messages([topic]), _UNIT_SAMPLES):
+        with suppress(ValueError):
+            if len((image := bag.decode(message).message).data):
+                return image
+    return None
+
+
 def _checked(bag: Bag, camera: BagCamera) -> BagCamera:
-    """Tell apart the drivers that use the same names."""
-    prefix = camera.name.rstrip("/")
-    if camera.profile.name == "azure_kinect" and any(
-        topic.startswith(f"{prefix}/color/") for topic in bag.topics
-    ):
-        return replace(camera, profile=PROFILES["orbbec_femto"])  # Azure's is rgb/
-    if camera.profile.name == "ifm3d" and "distance" in camera.topics:
-        # These are also the names that any camera is remapped to for our node.
-        for message in itertools.islice(bag.messages([camera.topics["distance"]]), _UNIT_SAMPLES):
-            with suppress(ValueError):
-                image = bag.decode(message).message
-                encoding = getattr(image, "encoding", None) or getattr(image, "format", "")
-                if len(image.data) and not encoding.startswith(("32F", "64F")):
-                    return replace(camera, doubt=f"does not tell the unit of {message.topic}")
+    """ifm's names are also those that any camera is remapped to for our node."""
+    if camera.profile.name == "ifm3d" and (topic := camera.topics.get("distance")):
+        image = _first_image(bag, topic)
+        encoding = getattr(image, "encoding", None) or getattr(image, "format", "")
+        if image is not None and not encoding.startswith(("32F", "64F")):
+            return replace(camera, doubt=f"does not tell the unit of {topic}")
     return camera
 
 
@@ -135,6 +172,8 @@ def _other_cameras(bag: Bag, known: list[BagCamera]) -> list[BagCamera]:
         for names in camera.profile.topics.values()
         for name in names
     }
+    # Vzense's colour as the ToF lens would see it is no camera.
+    driver_folders |= {posixpath.join(camera.name, "transformedColor") for camera in known}
     bases = dict.fromkeys(_base(topic) for topic in _with_messages(bag, "amplitude"))
     content = {b: split_name(b)[0] for b in bases if posixpath.dirname(b) not in driver_folders}
     distances = [base for base in content if content[base] in DISTANCE_CONTENTS]

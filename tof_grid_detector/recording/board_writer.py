@@ -46,7 +46,7 @@ class BoardWriter:
         camera = replace(camera, topics={role: source.topic for role, source in sources.items()})
         camera = _combined(self._recorded.get(camera.name, camera), camera)
         result = detection_message(detection, self._board, frame, message_class)
-        messages = list(sources.values())
+        messages = list({one.topic: one for one in sources.values()}.values())  # one may be both
         if detection.partial:
             part = partial_message(detection.partial, self._board, frame, message_class)
             messages.append(SourceMessage(f"{prefix}/grid/partial", PARTIAL, part))

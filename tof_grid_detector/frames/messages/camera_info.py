@@ -1,6 +1,7 @@
 """sensor_msgs/CameraInfo to a Camera."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .impossible_lens import why_impossible
 # What the swissranger driver publishes when its calibration file fails to load.
 _MADE_UP_MATRIX = [149.0, 0.0, 88.0, 0.0, 149.0, 72.0, 0.0, 0.0, 1.0]
 _MAX_OFF_CENTRE = 0.2  # of a side; a calibration for half the size is off by 0.25
+_RADII_TO_INVERT = 64  # ten for each unknown; the fit is then within 0.001 px
 _MODEL_ALIASES = {"fisheye": "equidistant", "brown conrady": "plumb_bob", "radtan": "plumb_bob"}
 
 
@@ -49,14 +51,21 @@ def _binning(message: Any) -> tuple[int, int]:
     return max(1, int(message.binning_x)), max(1, int(message.binning_y))
 
 
-def camera_from_info(message: Any) -> Camera | None:
+def camera_from_info(message: Any, inverts_lens: bool = False) -> Camera | None:
     """The calibration of the images as published, or None where the driver has none."""
     matrix, distortion = np.array(message.k, float), np.array(message.d, float)
     model = str(message.distortion_model)
     if is_uncalibrated(matrix, distortion, model):
         return None
     width, height, roi = int(message.width), int(message.height), message.roi
-    sensor = make_camera(matrix, distortion, model, (width, height) if width and height else None)
+    size = (width, height) if width and height else None
+    if (
+        inverts_lens and not model
+    ):  # one that names a model comes from a calibration, not the driver
+        matrix[[0, 4]] = np.abs(matrix[[0, 4]])  # negative for SICK's axes, which point left and up
+        sensor = _inverted(make_camera(matrix, distortion, model, size))
+    else:
+        sensor = make_camera(matrix, distortion, model, size)
     matrix = sensor.K.copy()
     if roi.width and roi.height:
         matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
@@ -68,6 +77,20 @@ def camera_from_info(message: Any) -> Camera | None:
         matrix[axis] /= factor
     size = (width // binning[0], height // binning[1]) if width and height else None
     return Camera(matrix, sensor.D, model=sensor.model, size=size)
+
+
+@lru_cache(maxsize=8)  # a driver sends the same CameraInfo with every frame
+def _inverted(camera: Camera) -> Camera:
+    """The lens whose distortion the first two of these coefficients undo, as SICK's do."""
+    centre, focal = camera.K[:2, 2], camera.K.diagonal()[:2]
+    furthest = np.maximum(centre, np.subtract(camera.size or 2 * centre, centre)) / focal
+    seen = np.linspace(0, np.hypot(*furthest), _RADII_TO_INVERT)
+    true = seen * (1 + camera.D[0] * seen**2 + camera.D[1] * seen**4)
+    # seen = true * (1 + powers @ above) / (1 + powers @ below) is linear once multiplied out.
+    powers = true[:, None] ** np.array([2, 4, 6])
+    terms = np.hstack([powers * true[:, None], -powers * seen[:, None]])
+    k1, k2, k3, *below = np.linalg.lstsq(terms, seen - true, rcond=None)[0]
+    return Camera(camera.K, [k1, k2, 0, 0, k3, *below], size=camera.size)
 
 
 def is_uncalibrated(matrix: Floats, distortion: Floats, model: str) -> bool:

@@ -13,6 +13,9 @@ from .compressed_image import decode_compressed_image
 from .point_cloud import decode_cloud, with_points
 from .raw_image import decode_raw_image, to_grey
 
+PACKED_ENCODING = "16UC4"  # what becomes of GenICam's Coord3D_ABCY16
+_PACKED_CHANNELS = {"distance": 2, "amplitude": 3}
+
 
 def decode_frame(
     sources: Mapping[str, SourceMessage], profile: SensorProfile, name: str = ""
@@ -21,7 +24,7 @@ def decode_frame(
     lead = sources.get("amplitude") or sources["cloud"]
     try:
         if "amplitude" in sources:
-            amplitude, points_m = to_grey(_pixels(lead)), None
+            amplitude, points_m = to_grey(_pixels(lead, "amplitude", profile)), None
         else:
             amplitude, points_m = decode_cloud(lead.message)
     except ValueError as error:
@@ -40,10 +43,16 @@ def decode_frame(
             frame = with_points(frame, points_m)
     elif distance := sources.get("distance"):
         with noting(notes, distance.topic, "distance"):
-            frame = with_distance(frame, _pixels(distance), profile)
+            if (
+                profile.packs_points
+                and distance.topic == lead.topic
+                and not _is_packed(lead, profile)
+            ):
+                raise ValueError("it holds only amplitude; set the pixel format to Coord3D_ABCY16")
+            frame = with_distance(frame, _pixels(distance, "distance", profile), profile)
     if info := sources.get("camera_info"):
         with noting(notes, info.topic, "a calibration"):
-            camera = camera_from_info(info.message)
+            camera = camera_from_info(info.message, profile.inverts_lens)
             if camera and (mismatch := size_mismatch(camera, amplitude.shape)):
                 raise ValueError(f"the calibration {mismatch}")
             if camera and (doubt := doubt_about(camera, info.message)):
@@ -78,7 +87,13 @@ def noting(notes: list[str], origin: str, part: str) -> Iterator[None]:
         notes.append(f"going on without {part}: {origin}: {error}")
 
 
-def _pixels(source: SourceMessage) -> Array:
+def _is_packed(source: SourceMessage, profile: SensorProfile) -> bool:
+    return profile.packs_points and getattr(source.message, "encoding", "") == PACKED_ENCODING
+
+
+def _pixels(source: SourceMessage, role: str, profile: SensorProfile) -> Array:
+    if _is_packed(source, profile):
+        return decode_raw_image(source.message, _PACKED_CHANNELS[role])
     if hasattr(source.message, "format"):
         return decode_compressed_image(source.message)
     return decode_raw_image(source.message)

@@ -29,7 +29,7 @@ def message_bytes(data: Any) -> Array:
     return np.array(data, np.uint8) if isinstance(data, list) else np.frombuffer(data, np.uint8)
 
 
-def decode_raw_image(message: Any) -> Array:
+def decode_raw_image(message: Any, channel: int | None = None) -> Array:
     """The pixels in native byte order: (height, width), or (height, width, 3) as BGR."""
     width, height, encoding = int(message.width), int(message.height), str(message.encoding)
     check_image_size(width, height)
@@ -42,7 +42,9 @@ def decode_raw_image(message: Any) -> Array:
     _check_step(data, step, width * pixel_bytes, height, f"{width}x{height} {encoding}")
     strides = (step, pixel_bytes, dtype.itemsize)
     pixels: Array = np.ndarray((height, width, channels), dtype, data.data, strides=strides)
-    if channels >= 3:
+    if channel is not None:
+        pixels = pixels[..., channel]
+    elif channels >= 3:
         pixels = pixels[..., 2::-1] if encoding.startswith("rgb") else pixels[..., :3]
     else:
         pixels = pixels[..., _PACKED_YUV.get(encoding, 0)]
