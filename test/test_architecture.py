@@ -33,6 +33,8 @@ ALLOWED["ros"] = set(ALLOWED) - {"cli"} | {"msg"}
 
 # Module: its names in pyproject.toml and in package.xml.
 LIBRARIES = {
+    "backports": ("backports.zstd", "python3-rosbags-pip"),  # rosdep has no key of its own
+    "lz4": ("lz4", "python3-rosbags-pip"),
     "cv2": ("opencv-python-headless", "python3-opencv"),
     "numba": ("numba", "python3-numba"),
     "numpy": ("numpy", "python3-numpy"),
@@ -41,7 +43,7 @@ LIBRARIES = {
     "tqdm": ("tqdm", "python3-tqdm"),
     "yaml": ("PyYAML", "python3-yaml"),
 }
-BROUGHT_BY_ROSBAGS = {"apsw", "backports", "compression", "lz4", "zstandard"}
+LATER_IN_PYTHON = {"compression"}  # from 3.14 on
 
 FILE_MODULES = {"glob", "io", "pathlib", "pickle", "shutil", "tempfile", "yaml"}
 FILE_CALLS = {"open", "imread", "imwrite", "load", "loadtxt", "save", "savetxt", "tofile"}
@@ -105,7 +107,7 @@ def test_imports_go_one_way(part):
 @pytest.mark.parametrize("part", [part for part in ALLOWED if part != "ros"])
 def test_only_the_nodes_need_more_than_pip_installs(part):
     for path in sources_of(part):
-        assert outside_imports_of(path) <= {*LIBRARIES, *BROUGHT_BY_ROSBAGS}, path
+        assert outside_imports_of(path) <= {*LIBRARIES, *LATER_IN_PYTHON}, path
 
 
 def test_each_folder_is_short_and_says_what_lives_in_it():
@@ -140,13 +142,13 @@ def test_starting_to_detect_loads_no_slow_library(module):
 def test_package_xml_declares_every_import(manifest):
     declared = {tag.text for tag in manifest if tag.tag in ("depend", "exec_depend")}
     for path in [*SOURCES, *(ROOT / "launch").glob("*.py")]:
-        for module in outside_imports_of(path) - BROUGHT_BY_ROSBAGS:
+        for module in outside_imports_of(path) - LATER_IN_PYTHON:
             assert (LIBRARIES[module][1] if module in LIBRARIES else module) in declared, path
 
 
 def test_pyproject_declares_every_library(pyproject):
     listed = re.search(r"^dependencies = \[(.*?)\]", pyproject, re.MULTILINE | re.DOTALL)[1]
-    assert set(re.findall(r'"([\w-]+)', listed)) == {name for name, _ in LIBRARIES.values()}
+    assert set(re.findall(r'"([\w.-]+)', listed)) == {name for name, _ in LIBRARIES.values()}
 
 
 def test_pip_and_ros_see_the_same_version(manifest, pyproject):

@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from ..common.libraries import LibraryError, naming_libraries, version_warning
 from .shared.terminal import say
 
 # Each is a module with add_arguments(parser) and run(args), imported only when it is chosen.
@@ -39,8 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be valid text
     try:
-        with _termination_as_interrupt():
+        with _termination_as_interrupt(), naming_libraries():
             args = make_parser(words[0] if words else "").parse_args(words or ["--help"])
+            if warning := version_warning():
+                say(f"warning: {warning}")
             status: int = args.run(args)
             sys.stdout.flush()
             return status
@@ -57,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         cure = "; free some, or write to another disk" if error.errno == errno.ENOSPC else ""
         say(f"error: {place}{error.strerror or error}{cure}")
-    except ValueError as error:
+    except (ValueError, LibraryError) as error:
         say(f"error: {error}")
     return 1
 

@@ -14,6 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from ...common.libraries import version_warning
 from .lifeline import end_with_launch
 
 POLL_S = 0.1  # how soon a waiting node notices a signal or a deadline
@@ -29,6 +30,8 @@ class ProgramNode(Node):
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         logging.getLogger("tof_grid_detector").addHandler(_RosLog(self))
+        if warning := version_warning():
+            self.get_logger().warning(warning)
 
     def run(self) -> None:
         self.spin_until(lambda: False)
