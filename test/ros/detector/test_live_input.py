@@ -49,6 +49,15 @@ def test_silence_is_explained(probe):
     probe.diagnosis("/amplitude carries std_msgs/msg/String")
 
 
+def test_a_camera_info_that_cannot_be_true_costs_the_pose_and_is_explained(probe):
+    probe.detector()
+    _, messages = shot_and_messages()
+    probe.detect(messages, has_plane)
+    messages["camera_info"].k[[2, 5]] = 0.5
+    assert probe.detect(messages, lambda result: not result.has_pose).found
+    probe.diagnosis("its principal point (0.5, 0.5)", lambda: probe.send(messages))
+
+
 def test_a_best_effort_camera_with_amplitude_alone(probe):
     node = probe.detector()
     shot, messages = shot_and_messages()
