@@ -20,6 +20,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
 _LEFTOVERS = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x2212: "-"}
 
 
@@ -43,7 +46,8 @@ def decode_text(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+        # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     return re.sub(r"\r+\n?", "\n", text).translate(_LEFTOVERS)
 
 
@@ -75,8 +79,7 @@ def yaml_documents(text: str, path: str | Path) -> Iterator[Any]:
     """`path` names the text in an error."""
     try:
         text = re.sub(r"(?m)^ *(%YAML|```).*$", "", text)
-        # YAML forbids the tab that an editor puts in place of one level of indentation.
-        text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=\w+:)", text)), default=2))
+        text = _without_tabs(text)
         # Old versions of OpenCV write `rows:3`, which YAML takes for one word.
         text = re.sub(r"\b(rows|cols|dt|data):(?=\S)", r"\1: ", text)
         yield from yaml.load_all(text, _Loader)
@@ -87,6 +90,18 @@ def yaml_documents(text: str, path: str | Path) -> Iterator[Any]:
         raise ValueError(f"{path} is not a YAML text file") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids the tab that an editor puts in place of one level of indentation."""
+    indents = [len(spaces) for spaces in re.findall(r"(?m)^ +(?=\w+:)", text)]
+    width = min(indents, default=2)
+    # Below a key that spaces have indented as far, a tab may as well stand for more levels.
+    for below in re.finditer(r"(?m)^( +)\w+: *(?:#.*)?\n( *\t\s*)", text):
+        if len(below[2].expandtabs(width)) <= len(below[1]):
+            line = text.count("\n", 0, below.start(2)) + 1
+            raise ValueError(f"line {line} is indented by a tab, among spaces; use only spaces")
+    return text.expandtabs(width)
 
 
 @dataclass(frozen=True)
@@ -108,8 +123,9 @@ class YamlFormat:
         stated = content.get("format") if isinstance(content, dict) else None
         if stated != f"tof_grid_detector/{self.name}":
             raise ValueError(f"{path} is not a {self.name.replace('_', ' ')} file; {cure}")
-        version = content.get("version")
-        if not isinstance(version, int) or version < 1:
+        stated = str(content.get("version"))  # quoted or not
+        version = content["version"] = int(stated) if stated.isdecimal() else 0
+        if version < 1:
             raise ValueError(f"{path} has no valid version number; {cure}")
         if version > self.version:
             raise ValueError(

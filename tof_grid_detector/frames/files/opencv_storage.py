@@ -33,7 +33,7 @@ def read_storage(path: str | Path) -> Any:
             return _from_xml(text.strip())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith(("{", "//", "/*")):
         try:
             return json.loads(_as_strict_json(text))
         except (ValueError, RecursionError):
@@ -102,11 +102,14 @@ def _as_strict_json(text: str) -> str:
 
 
 def _as_strict_yaml(text: str) -> str:
-    """OpenCV escapes an apostrophe, and writes `{ width:640, height:480 }`."""
+    """OpenCV escapes an apostrophe, and writes `{ width:640, height:480 }`.
+
+    A Japanese code page has the backslash's byte within some of its letters.
+    """
 
     def mended(found: re.Match[str]) -> str:
         if found[1]:
-            return re.sub(r"\\(')|(\\.)", lambda escape: escape[1] or escape[2], found[1])
+            return re.sub(r"\\('|[^\0-~])|(\\.)", lambda escape: escape[1] or escape[2], found[1])
         return f"{found[0]} "
 
     return re.sub(rf"({_QUOTED})|[{{,]\s*[A-Za-z_][\w-]*:(?=\S)", mended, text)

@@ -92,12 +92,12 @@ def _read(path: str) -> tuple[str, dict[str, dict[str, str]]]:
         raise ValueError(f"{path} is a rig's calibration; give it as calibration:=, not as rig:=")
     if not isinstance(content, dict) or not isinstance(content.get("cameras"), dict):
         raise ValueError(f"{path} must list the cameras by name under 'cameras:'")
-    if (version := content.pop("version", _VERSION)) != _VERSION:
+    if (version := content.pop("version", _VERSION)) not in (_VERSION, str(_VERSION)):
         raise ValueError(
             f"{path} has version {version}, and this release reads version {_VERSION}; "
             "upgrade tof_grid_detector"
         )
-    name = checked_name(str(content.pop("name", "rig")).strip("/"), f"the name in {path}")
+    name = checked_name(str(content.pop("name", None) or "rig").strip("/"), f"the name in {path}")
     cameras = content.pop("cameras")
     if not cameras:
         raise ValueError(f"{path} has no cameras")
