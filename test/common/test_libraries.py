@@ -69,6 +69,11 @@ def test_another_release_is_a_warning_until_something_fails(install, version, ve
     explained = pytest.raises(ImportError, match=f"KeyError: 1, probably because rosbags {version}")
     with explained, naming_libraries():
         raise KeyError(1)
+    unsourced = pytest.raises(
+        ImportError, match=r"^rclpy is not installed, or ROS 2 .* not sourced"
+    )
+    with unsourced, naming_libraries():
+        raise ModuleNotFoundError(name="rclpy")
     with pytest.raises(ValueError, match=r"^bad input$"), naming_libraries():
         raise ValueError("bad input")
 

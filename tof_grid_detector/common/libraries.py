@@ -91,12 +91,12 @@ def _explanation(error: Exception) -> str | None:
         fault = "is not installed" if is_missing else f"cannot be loaded ({said})"
         problems.setdefault(library, f"{library.name} {fault}")
         return _with_cure(problems)
-    if problems:
-        return f"{said}, probably because {_with_cure(problems)}"
     if isinstance(error, ModuleNotFoundError) and failed:
         return (
             f"{error.name} is not installed, or ROS 2 and the workspace are not sourced; {_GUIDE}"
         )
+    if problems:
+        return f"{said}, probably because {_with_cure(problems)}"
     return None
 
 

@@ -97,19 +97,25 @@ def _xml_value(element: ElementTree.Element) -> Any:
 
 def _as_strict_json(text: str) -> str:
     """OpenCV writes comments, `1.` and `.Nan`."""
-    loose = rf"({_QUOTED})|//.*|/\*(?s:.*?)\*/|(-?\d+\.(?!\d)(?:e[-+]?\d+)?|-?\.(?:Nan|Inf))"
-    return re.sub(loose, lambda found: found[1] or (f'"{found[2]}"' if found[2] else ""), text)
-
-
-def _as_strict_yaml(text: str) -> str:
-    """OpenCV escapes an apostrophe, and writes `{ width:640, height:480 }`.
-
-    A Japanese code page has the backslash's byte within some of its letters.
-    """
 
     def mended(found: re.Match[str]) -> str:
         if found[1]:
-            return re.sub(r"\\('|[^\0-~])|(\\.)", lambda escape: escape[1] or escape[2], found[1])
-        return f"{found[0]} "
+            return _without_stray_escapes(found[1])
+        return f'"{found[2]}"' if found[2] else ""
 
-    return re.sub(rf"({_QUOTED})|[{{,]\s*[A-Za-z_][\w-]*:(?=\S)", mended, text)
+    loose_number = r"-?\d+\.(?!\d)(?:e[-+]?\d+)?|-?\.(?:Nan|Inf)"
+    return re.sub(rf"({_QUOTED})|//.*|/\*(?s:.*?)\*/|({loose_number})", mended, text)
+
+
+def _as_strict_yaml(text: str) -> str:
+    """OpenCV writes `{ width:640, height:480 }`."""
+    return re.sub(
+        rf"({_QUOTED})|[{{,]\s*[A-Za-z_][\w-]*:(?=\S)",
+        lambda found: _without_stray_escapes(found[1]) if found[1] else f"{found[0]} ",
+        text,
+    )
+
+
+def _without_stray_escapes(quoted: str) -> str:
+    """OpenCV escapes an apostrophe, and some Japanese letters hold the backslash's byte."""
+    return re.sub(r"\\('|[^\0-~])|(\\.)", lambda escape: escape[1] or escape[2], quoted)
