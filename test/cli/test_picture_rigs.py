@@ -74,6 +74,21 @@ def test_the_names_outlive_another_recording_and_a_repair(write):
     calibrated("out", "again", "right", "--rig")
 
 
+def test_two_series_in_one_folder_are_a_rig_that_a_url_checks(pictures, tmp_path, capsys):
+    for side, images in zip(SIDES, pictures, strict=True):
+        for number, picture in enumerate(images):
+            cv2.imwrite(f"{tmp_path}/{side}{number:02}.png", picture)
+    inputs = str(tmp_path), "--files", "left*", "--files", "right*"
+    calibrated(f"{tmp_path}/a b", *inputs, "--rig")
+    assert [member.name for member in load_rig(tmp_path / "a b/rig.yaml")] == list(SIDES)
+    url = f"file://{tmp_path}/a%20b"
+    assert main(["check", *inputs, *FLAGS, "--calibration", url]) == 0
+    capsys.readouterr()
+    lens = "--camera", f"{url}/left/camera.yaml"
+    assert main(["detect", f"{tmp_path}/left00.png", *FLAGS, *lens, "--json", "-"]) == 0
+    assert json.loads(capsys.readouterr().out)["pose"]
+
+
 def test_picture_0_shifts_no_stamp(write):
     write("{:03d}".format, "{:03d}".format)
     frames = list(open_inputs(["bags/left"], InputOptions())[0].frames(pytest.fail))
