@@ -9,8 +9,10 @@ from typing import Any
 
 from ...common.board_text import parse_board_size, parse_square
 from ...common.option_error import as_flag
+from ...common.paths import local_path
 from ...detection import Board, Settings
 from ...detection.option import Option, options_of
+from ...frames.files.camera_file import split_choice
 from ...frames.input_options import CameraInput, InputOptions
 from ...frames.opening import open_inputs
 from ...frames.sensors import PROFILES, SensorOverrides
@@ -98,14 +100,22 @@ def _add_camera_arguments(group: Any, range_correction: bool) -> None:
         metavar="NAME",
         help="which of a bag's cameras to use; repeat it for several",
     )
+    group.add_argument(
+        "--files",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="which of a folder's images or exports to use, as in 'left*'; # stands for a number; "
+        "repeat it for several cameras",
+    )
     for role, text in _TOPIC_HELP.items():
         group.add_argument(as_flag(f"{role}_topic"), metavar="TOPIC", help=text)
     group.add_argument("--no-distance", action="store_true", help="use the amplitude alone")
     calibration = group.add_mutually_exclusive_group()
     calibration.add_argument(
         "--camera",
-        metavar="YAML",
-        help="calibration in ROS or OpenCV form, to use in place of the input's own",
+        metavar="FILE",
+        help="path or URL of a ROS or OpenCV calibration, to use in place of the input's own",
     )
     calibration.add_argument(
         "--no-camera",
@@ -151,6 +161,7 @@ def open_sources(
         overrides=SensorOverrides(**_values(args, _OVERRIDES)),
         namespaces=tuple(args.namespace),
         topics={role: topic for role, topic in topics.items() if topic},
+        file_patterns=tuple(args.files),
         use_distance=not args.no_distance,
         use_camera=not (args.no_camera or args.camera),
     )
@@ -163,9 +174,10 @@ def open_sources(
                 f"{found.path} does not say how large the board's squares are; give the side of "
                 "one in metres, as in --square 0.06"
             )
-    named = (args.camera, args.background, getattr(args, "range_correction", None))
+    given = (args.camera, args.background, getattr(args, "range_correction", None))
+    named = [local_path(text or "") for text in given]
     pipeline = Pipeline.from_files(_STAND_IN, settings, *named)
-    extras = tuple(Path(name) for name in named if name)
+    extras = tuple(split_choice(name)[0] for name in named if name)
     return [
         Source(
             found,

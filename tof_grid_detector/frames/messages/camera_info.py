@@ -1,16 +1,19 @@
 """sensor_msgs/CameraInfo to a Camera."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...detection import Camera
 from ...detection.kernels.arrays import Floats
+from .impossible_lens import why_impossible
 
 # What the swissranger driver publishes when its calibration file fails to load.
 _MADE_UP_MATRIX = [149.0, 0.0, 88.0, 0.0, 149.0, 72.0, 0.0, 0.0, 1.0]
 _MAX_OFF_CENTRE = 0.2  # of a side; a calibration for half the size is off by 0.25
+_RADII_TO_INVERT = 64  # ten for each unknown; the fit is then within 0.001 px
 _MODEL_ALIASES = {"fisheye": "equidistant", "brown conrady": "plumb_bob", "radtan": "plumb_bob"}
 
 
@@ -48,14 +51,22 @@ def _binning(message: Any) -> tuple[int, int]:
     return max(1, int(message.binning_x)), max(1, int(message.binning_y))
 
 
-def camera_from_info(message: Any) -> Camera | None:
+def camera_from_info(message: Any, inverts_lens: bool = False) -> Camera | None:
     """The calibration of the images as published, or None where the driver has none."""
     matrix, distortion = np.array(message.k, float), np.array(message.d, float)
     model = str(message.distortion_model)
     if is_uncalibrated(matrix, distortion, model):
         return None
-    matrix = matrix.reshape(3, 3)
     width, height, roi = int(message.width), int(message.height), message.roi
+    size = (width, height) if width and height else None
+    if (
+        inverts_lens and not model
+    ):  # one that names a model comes from a calibration, not the driver
+        matrix[[0, 4]] = np.abs(matrix[[0, 4]])  # negative for SICK's axes, which point left and up
+        sensor = _inverted(make_camera(matrix, distortion, model, size))
+    else:
+        sensor = make_camera(matrix, distortion, model, size)
+    matrix = sensor.K.copy()
     if roi.width and roi.height:
         matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
         width, height = int(roi.width), int(roi.height)
@@ -65,7 +76,21 @@ def camera_from_info(message: Any) -> Camera | None:
         matrix[axis, 2] -= (factor - 1) / 2
         matrix[axis] /= factor
     size = (width // binning[0], height // binning[1]) if width and height else None
-    return make_camera(matrix, distortion, model, size)
+    return Camera(matrix, sensor.D, model=sensor.model, size=size)
+
+
+@lru_cache(maxsize=8)  # a driver sends the same CameraInfo with every frame
+def _inverted(camera: Camera) -> Camera:
+    """The lens whose distortion the first two of these coefficients undo, as SICK's do."""
+    centre, focal = camera.K[:2, 2], camera.K.diagonal()[:2]
+    furthest = np.maximum(centre, np.subtract(camera.size or 2 * centre, centre)) / focal
+    seen = np.linspace(0, np.hypot(*furthest), _RADII_TO_INVERT)
+    true = seen * (1 + camera.D[0] * seen**2 + camera.D[1] * seen**4)
+    # seen = true * (1 + powers @ above) / (1 + powers @ below) is linear once multiplied out.
+    powers = true[:, None] ** np.array([2, 4, 6])
+    terms = np.hstack([powers * true[:, None], -powers * seen[:, None]])
+    k1, k2, k3, *below = np.linalg.lstsq(terms, seen - true, rcond=None)[0]
+    return Camera(camera.K, [k1, k2, 0, 0, k3, *below], size=camera.size)
 
 
 def is_uncalibrated(matrix: Floats, distortion: Floats, model: str) -> bool:
@@ -80,10 +105,28 @@ def make_camera(
     model = model.strip().lower()
     model = _MODEL_ALIASES.get(model, model)
     if model == "equidistant" and not distortion[4:].any():
-        return Camera(matrix, distortion[:4], model=model, size=size)
+        distortion = distortion[:4]
     if model in ("plumb_bob", "rational_polynomial", "none"):
         model = ""  # one family, in which the count of coefficients tells the member
-    return Camera(matrix, distortion, model=model or None, size=size)
+    camera = Camera(matrix, distortion, model=model or None, size=size)
+    if why := why_impossible(camera):
+        raise ValueError(f"the calibration cannot be true: {why}; mend it, or calibrate the camera")
+    return camera
+
+
+def doubt_about(camera: Camera, message: Any) -> str | None:
+    """What could be true of a CameraInfo, but is more often a mistake."""
+    x, y = camera.K[:2, 2]
+    if (
+        not camera.size
+        or message.roi.width
+        or (0 <= x < camera.size[0] and 0 <= y < camera.size[1])
+    ):
+        return None
+    return (
+        f"the principal point ({x:.0f}, {y:.0f}) lies outside the image, so poses are right only "
+        "if the sensor is cropped; if so, state the roi or give a camera file, and else calibrate"
+    )
 
 
 def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
@@ -99,5 +142,5 @@ def size_mismatch(camera: Camera, shape: tuple[int, ...]) -> str | None:
         return None
     return (
         f"states no image size and has its centre at ({x:.0f}, {y:.0f}), so it is not for these "
-        f"{width}x{height} images"
+        f"{width}x{height} images, unless they are cropped and it is given their width and height"
     )
