@@ -28,7 +28,7 @@ class CorrectionNode(ProgramNode):
     """The executor's thread only gathers messages; a second one corrects and publishes."""
 
     def __init__(self) -> None:
-        super().__init__("tof_grid_correction")
+        super().__init__("tof_grid_correction", streams=True)
         self._parameter_set = Parameters(self, CORRECTION_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = Configuration.from_values(values)

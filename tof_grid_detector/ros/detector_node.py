@@ -34,7 +34,7 @@ class DetectorNode(ProgramNode):
     """The executor's thread only gathers messages; a second one detects, and a third draws."""
 
     def __init__(self) -> None:
-        super().__init__("tof_grid_detector")
+        super().__init__("tof_grid_detector", streams=True)
         self._parameter_set = Parameters(self, DETECTOR_PARAMETERS, self._reconfigure)
         values = self._parameter_set.values
         self._configuration = configuration = Configuration.from_values(values)

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -24,10 +25,12 @@ _BAD_START = 2  # the exit status that argparse gives for bad arguments
 class ProgramNode(Node):
     """A node that is the whole of its process. Set `done` to end it."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, streams: bool = False) -> None:
+        """A node that `streams` takes a camera's messages, and needs the cheapest executor."""
         super().__init__(name)
+        self._repeated: dict[float, list[Callable[[], None]]] = {}
         self.done = False
-        self.spinner = SingleThreadedExecutor()
+        self.spinner = (streams and _events_executor()) or SingleThreadedExecutor()
         self.spinner.add_node(self)
         logging.getLogger("tof_grid_detector").addHandler(_RosLog(self))
         if warning := version_warning():
@@ -41,11 +44,28 @@ class ProgramNode(Node):
 
     def every(self, period_s: float, action: Callable[[], None]) -> None:
         """Repeat by the steady clock, which runs even where simulated time stands still."""
-        self.create_timer(period_s, action, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        actions = self._repeated.setdefault(period_s, [])
+        actions.append(action)
+
+        def act() -> None:
+            for each in actions:
+                each()
+
+        if len(actions) == 1:  # they share a timer, as each waking of the executor is dear
+            self.create_timer(period_s, act, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def spin_until(self, condition: Callable[[], bool]) -> None:
         while not self.done and not condition():
             self.spinner.spin_once(timeout_sec=POLL_S)
+
+
+def _events_executor() -> Any:
+    """It is told of each message, where the usual one lists all of the node's parts anew."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:  # Humble, and early Jazzy
+        return None
+    return EventsExecutor()
 
 
 class _RosLog(logging.Handler):
