@@ -1,6 +1,7 @@
 """The one place where a Frame becomes a Detection, for the node and the command line alike."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
@@ -14,6 +15,11 @@ from .ranging.correction import RangeCorrection, corrected
 
 # distance_kind is left to the sensor's profile, which hands it on with each frame.
 SETTING_OPTIONS = [option for option in options_of(Settings) if option.name != "distance_kind"]
+
+
+@lru_cache
+def _with_kind(settings: Settings, distance_kind: str) -> Settings:
+    return replace(settings, distance_kind=distance_kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,7 @@ class Pipeline:
     def process(self, frame: Frame) -> tuple[Frame, Detection]:
         """The frame with the camera and distance that were used, and its result. Thread-safe."""
         frame = self._prepare(frame)
-        settings = replace(self.settings, distance_kind=frame.distance_kind)
+        settings = _with_kind(self.settings, frame.distance_kind)
         detector = Detector(self.board, frame.camera, settings, self.background)
         return frame, detector.detect(frame.amplitude, frame.distance_m, frame.points_m)
 

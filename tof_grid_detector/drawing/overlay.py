@@ -1,7 +1,9 @@
 """The overlay: a frame enlarged, with what was found in it and how the recording is going."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 import cv2
@@ -31,8 +33,11 @@ from .painting import (
     write_lines,
 )
 
-_ROWS: Colour = (255, 190, 70)
-_COLUMNS: Colour = (40, 170, 255)
+# Lines are muted, so that the board and its corners stand out.
+_ROWS: Colour = (215, 170, 85)
+_COLUMNS: Colour = (65, 155, 215)
+_KEPT: Colour = (95, 165, 95)
+_KEPT_PART: Colour = (80, 160, 170)
 _PARTIAL: Colour = (60, 230, 255)
 _INFERRED: Colour = (255, 90, 255)
 _FIRST: Colour = (60, 60, 255)
@@ -44,7 +49,7 @@ _MOODS = {"busy": _ADVICE, "good": GOOD, "bad": MISS}
 _RESULT_LINES, _ADVICE_LINES, _NOTICE_LINES = 3, 2, 2
 _RULE_DROP = 3  # pixels from the last line of one part of the caption to the rule below it
 _ARROW_TIP = 0.35  # of its length; OpenCV's 0.1 would not show on an arrow one square long
-_PENCIL_OPACITY, _OUTLINE_OPACITY, _TINT_OPACITY = 0.7, 0.45, 0.14  # the board must show through
+_TINT_OPACITY = 0.14  # the board must show through
 
 
 class Notice(NamedTuple):
@@ -52,6 +57,23 @@ class Notice(NamedTuple):
 
     text: str
     mood: Literal["busy", "good", "bad"]
+
+
+class _Shown(NamedTuple):
+    """What the caption says of a recording."""
+
+    tally: str
+    shares: tuple[tuple[str, float], ...]
+    advice: str
+    complete: bool
+
+    @classmethod
+    def of(cls, progress: Progress) -> "_Shown":
+        tally = f"Boards kept: {progress.count}"
+        tally += f", and {progress.partial_count} partial" if progress.partial_count else ""
+        tally += f" ({progress.state})" if progress.state else ""
+        shares = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
+        return cls(tally, tuple(shares.items()), progress.advice, progress.complete)
 
 
 def draw_overlay(
@@ -73,38 +95,49 @@ def draw_overlay(
     if detection.found:
         _draw_corners(picture, detection, scale)
 
-    lines = _RESULT_LINES + (0 if progress is None else 2 + _ADVICE_LINES)
-    height, width = picture.shape[:2]
-    caption_height = (lines + _NOTICE_LINES * len(notices)) * LINE_HEIGHT + MARGIN
-    caption = np.full((caption_height, max(width, PICTURE_WIDTH), 3), BACKGROUND, "u1")
+    if (narrower := PICTURE_WIDTH - picture.shape[1]) > 0:
+        picture = cv2.copyMakeBorder(
+            picture, 0, 0, 0, narrower, cv2.BORDER_CONSTANT, value=BACKGROUND
+        )
+    shown = _Shown.of(progress) if progress else None
+    caption = _caption(picture.shape[1], shown, tuple(notices))
+    whole = np.vstack([picture, caption])
     colour = GOOD if detection.found else _PARTIAL if detection.partial else MISS
-    write_lines(caption, result_line(detection, board), 0, _RESULT_LINES, colour)
+    write_lines(whole[len(picture) :], result_line(detection, board), 0, _RESULT_LINES, colour)
+    return whole
+
+
+@lru_cache(maxsize=4)  # it seldom changes, and text is slow to draw
+def _caption(width: int, progress: _Shown | None, notices: tuple[Notice, ...]) -> Array:
+    """All but the result, for which the first lines are left empty."""
+    lines = _RESULT_LINES + (0 if progress is None else 2 + _ADVICE_LINES)
+    height = (lines + _NOTICE_LINES * len(notices)) * LINE_HEIGHT + MARGIN
+    caption = np.full((height, width, 3), BACKGROUND, "u1")
     if progress is not None:
         _write_progress(caption, progress)
     if notices:
         caption[lines * LINE_HEIGHT + _RULE_DROP, MARGIN:-MARGIN] = _DIM
     for place, (text, mood) in enumerate(notices):
         write_lines(caption, text, lines + place * _NOTICE_LINES, _NOTICE_LINES, _MOODS[mood])
-    beside = np.full((height, caption.shape[1] - width, 3), BACKGROUND, "u1")
-    return np.vstack([np.hstack([picture, beside]), caption])
+    return caption
 
 
-def _draw_path(picture: Array, points: Array, colour: Colour, closed: bool = False) -> None:
-    cv2.polylines(picture, [points], closed, colour, 1, cv2.LINE_AA, SUBPIXEL_BITS)
+def _draw_paths(
+    picture: Array, paths: Iterable[Array], colour: Colour, closed: bool = False
+) -> None:
+    cv2.polylines(picture, list(paths), closed, colour, 1, cv2.LINE_AA, SUBPIXEL_BITS)
 
 
 def _draw_pencils(picture: Array, detection: Detection, scale: Floats) -> None:
     if detection.pencils is None:
         return
     size = np.array(picture.shape[1::-1]) / scale
-    layer = picture.copy()
     pencils = (detection.pencils.row_lines, _ROWS), (detection.pencils.column_lines, _COLUMNS)
     for lines, colour in pencils:
-        for a, b, c in lines[np.isfinite(lines).all(axis=1)]:
-            foot = size / 2 - (np.dot((a, b), size / 2) + c) * np.array([a, b])
-            reach = math.hypot(*size) * np.array([-b, a])
-            _draw_path(layer, placed(np.array([foot - reach, foot + reach]), scale), colour)
-    picture[:] = cv2.addWeighted(layer, _PENCIL_OPACITY, picture, 1 - _PENCIL_OPACITY, 0)
+        lines = lines[np.isfinite(lines).all(axis=1)]
+        feet = size / 2 - lines[:, :2] * lines.dot([*size / 2, 1])[:, None]
+        reach = math.hypot(*size) * lines[:, 1::-1] * (-1, 1)
+        _draw_paths(picture, placed(np.stack([feet - reach, feet + reach], axis=1), scale), colour)
 
 
 def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
@@ -130,8 +163,7 @@ def _draw_corners(picture: Array, detection: Detection, scale: Floats) -> None:
 def _draw_part(picture: Array, part: PartialGrid, scale: Floats) -> None:
     """Dots, joined to their neighbours in the lattice, so that the numbering can be checked."""
     points = placed(part.corners, scale)
-    for edge in points[lattice_edges(part.nodes)]:
-        _draw_path(picture, edge, _PARTIAL)
+    _draw_paths(picture, points[lattice_edges(part.nodes)], _PARTIAL)
     for x, y in points.tolist():
         cv2.circle(
             picture, (x, y), 3 << SUBPIXEL_BITS, _PARTIAL, cv2.FILLED, cv2.LINE_AA, SUBPIXEL_BITS
@@ -140,17 +172,28 @@ def _draw_part(picture: Array, part: PartialGrid, scale: Floats) -> None:
 
 def _draw_coverage(picture: Array, progress: Progress, scale: Floats) -> None:
     """Tint what no kept corner has reached, and outline the kept boards."""
-    empty = cv2.resize(
-        (~progress.cells).astype(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST
-    )
-    tints = (1 - _TINT_OPACITY) * np.arange(256)[:, None, None] + _TINT_OPACITY * np.r_[_UNCOVERED]
-    tinted = cv2.LUT(picture, tints.astype(np.uint8))
-    cv2.copyTo(tinted, empty, picture)
-    layer = picture.copy()
-    for view in progress.views:
-        colour = _PARTIAL if view.partial else GOOD
-        _draw_path(layer, placed(view.outline_px, scale), colour, closed=True)
-    picture[:] = cv2.addWeighted(layer, _OUTLINE_OPACITY, picture, 1 - _OUTLINE_OPACITY, 0)
+    tint, (rows, columns) = _tint(picture.shape), progress.cells.shape
+    for row, cells in enumerate(progress.cells.tolist()):
+        top, bottom = (len(picture) * each // rows for each in (row, row + 1))
+        for covered, run in groupby(range(columns), key=cells.__getitem__):
+            places = list(run)
+            left, right = (
+                picture.shape[1] * each // columns for each in (places[0], places[-1] + 1)
+            )
+            part = picture[top:bottom, left:right]
+            if part.size and not covered:
+                under = tint[: len(part), : part.shape[1]]
+                cv2.addWeighted(part, 1 - _TINT_OPACITY, under, _TINT_OPACITY, 0, dst=part)
+    for partial, colour in ((False, _KEPT), (True, _KEPT_PART)):
+        outlines = [view.outline_px for view in progress.views if view.partial == partial]
+        if outlines:
+            ends = np.cumsum([len(outline) for outline in outlines[:-1]], dtype=int)
+            _draw_paths(picture, np.split(placed(np.vstack(outlines), scale), ends), colour, True)
+
+
+@lru_cache(maxsize=2)
+def _tint(shape: tuple[int, ...]) -> Array:
+    return np.full(shape, _UNCOVERED, np.uint8)
 
 
 def result_line(detection: Detection, board: Board) -> str:
@@ -174,17 +217,14 @@ def result_line(detection: Detection, board: Board) -> str:
     return "; ".join(facts)
 
 
-def _write_progress(caption: Array, progress: Progress) -> None:
+def _write_progress(caption: Array, progress: _Shown) -> None:
     line = _RESULT_LINES
     top = line * LINE_HEIGHT + _RULE_DROP
     caption[top, MARGIN:-MARGIN] = _DIM
-    tally = f"Boards kept: {progress.count}"
-    tally += f", and {progress.partial_count} partial" if progress.partial_count else ""
-    write_lines(caption, f"{tally} ({progress.state})" if progress.state else tally, line, 1, TEXT)
+    write_lines(caption, progress.tally, line, 1, TEXT)
 
-    shares = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
     top += LINE_HEIGHT + 8
-    for place, (label, share) in enumerate(shares.items()):
+    for place, (label, share) in enumerate(progress.shares):
         left = MARGIN + place * (PICTURE_WIDTH // 3)
         put_line(caption, label, left, line + 2, FONT_SCALE, TEXT)
         left += text_width(label, FONT_SCALE) + MARGIN

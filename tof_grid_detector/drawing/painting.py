@@ -3,6 +3,7 @@
 import math
 import textwrap
 import unicodedata
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -21,8 +22,8 @@ _FONT, FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.55
 _FONT_STEPS = ((FONT_SCALE, 1.0), (0.47, 0.75), (0.4, 0.6))  # scale and line pitch, until it fits
 SUBPIXEL_BITS = 4
 _FARTHEST = 1e7  # in fixed point: far outside the picture, yet safe in OpenCV's 32 bits
-_STRETCH_PERCENTILES = (0.5, 99.5)  # so that a glint does not darken the picture
-_STRETCH_SAMPLES = 200  # along the longer side; enough for percentiles, and quick
+_STRETCH_TAIL = 0.005  # of the pixels, at each end, so that a glint does not darken the picture
+_STRETCH_SAMPLES = 4000  # enough for those, and quick
 _GAMMA = 0.6  # returned light spans a wide range, so the dark end is lifted
 _SPELLINGS = str.maketrans({"×": "x", "°": " degrees"})
 
@@ -32,13 +33,13 @@ def enlarged(amplitude: Array) -> Array:
     height, width = amplitude.shape
     with np.errstate(all="ignore"):
         values = amplitude.astype(np.float32)
-        stride = max(1, max(height, width) // _STRETCH_SAMPLES)
-        sample = values[::stride, ::stride]
-        sample = sample[np.isfinite(sample)].astype(float)
-        low, high = np.percentile(sample, _STRETCH_PERCENTILES) if sample.size else (0.0, 1.0)
+        sample = values.ravel()[:: values.size // _STRETCH_SAMPLES | 1]
+        sample = np.sort(sample[np.isfinite(sample)]).astype(float)
+        tail = int(_STRETCH_TAIL * len(sample))
+        low, high = (sample[tail], sample[-1 - tail]) if len(sample) else (0.0, 1.0)
         if high <= low:
-            low, high = sample.min(), sample.max()
-        stretched = np.nan_to_num(np.clip((values - low) / ((high - low) or 1.0), 0, 1))
+            low, high = sample[0], sample[-1]
+        stretched = np.fmin(np.fmax((values - float(low)) / float((high - low) or 1.0), 0), 1)
     grey = (255 * stretched**_GAMMA).astype(np.uint8)
     longest = max(height, width)
     zoom = (
@@ -54,7 +55,7 @@ def enlarged(amplitude: Array) -> Array:
 def placed(pixels: Floats, scale: Floats) -> Array:
     """Frame pixels as OpenCV's fixed-point picture coordinates."""
     exact = ((pixels + 0.5) * scale - 0.5) * 2**SUBPIXEL_BITS
-    return np.asarray(np.rint(np.clip(np.nan_to_num(exact), -_FARTHEST, _FARTHEST)), np.int32)
+    return np.asarray(np.rint(np.fmin(np.fmax(exact, -_FARTHEST), _FARTHEST)), np.int32)
 
 
 def write_lines(caption: Array, text: str, first_line: int, max_lines: int, colour: Colour) -> None:
@@ -84,5 +85,6 @@ def put_line(
     cv2.putText(caption, text, origin, _FONT, scale, colour, 1, cv2.LINE_AA)
 
 
+@lru_cache
 def text_width(text: str, scale: float) -> int:
     return int(cv2.getTextSize(text, _FONT, scale, 1)[0][0])

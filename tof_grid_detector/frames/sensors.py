@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,13 @@ class SensorProfile:
 
     def to_metres(self, raw: Array) -> Floats:
         """A distance image in metres, NaN where it is invalid."""
+        return self._metres_by_word.take(raw) if raw.dtype == np.uint16 else self._decoded(raw)
+
+    @cached_property
+    def _metres_by_word(self) -> Floats:
+        return self._decoded(np.arange(_MAX_WORD + 1, dtype=np.uint16))
+
+    def _decoded(self, raw: Array) -> Floats:
         with np.errstate(all="ignore"):
             valid = raw > 0 if self.min_valid is None else raw >= self.min_valid
             if self.max_valid is not None:

@@ -60,6 +60,8 @@ class DistanceCheck:
         self._setup: tuple[object, ...] = ()
         self._views: deque[_Reading] = deque(maxlen=_MAX_VIEWS)
         self._seen = self._offered = 0
+        self._advice_at = 0
+        self._advice: str | None = None
         self._kind, self._size = "radial", (0, 0)
         self._judged: tuple[int, str | None] = (0, None)
         self._estimated_advice: str | None = None
@@ -74,6 +76,7 @@ class DistanceCheck:
             self._setup, self._kind = setup, frame.distance_kind
             self._size = (frame.amplitude.shape[1], frame.amplitude.shape[0])
             self._views.clear()
+            self._advice_at = -1
             self._lens, self._last_corners = LensCheck(self._board), np.empty((0, 2))
             self._seen, self._offered, self._judged, self._estimated_advice = 0, 0, (0, None), None
         # A board that is held still repeats its errors, and would prove nothing.
@@ -96,6 +99,11 @@ class DistanceCheck:
 
     @property
     def advice(self) -> str | None:
+        if self._advice_at != self._offered:
+            self._advice_at, self._advice = self._offered, self._new_advice()
+        return self._advice
+
+    def _new_advice(self) -> str | None:
         if self._judged[0] != self._seen:
             if self._views[0].pose is not None:
                 advice = self._judge(list(self._views), _SCALE_TOLERANCE)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..detection import Board, Detection
-from ..detection.board import corner_orders
+from ..detection.board import centre_m, corner_orders
 from ..detection.kernels.arrays import Floats
 from ..detection.kernels.homography import fit_homography
 from ..frames.frame import Frame
@@ -44,15 +45,15 @@ class Appearance:
     def of(cls, frame: Frame, detection: Detection, board: Board) -> "Appearance":
         height, width = frame.amplitude.shape
         corners = detection.corners
-        grid = board.points_m[:, :2] / board.square_m
-        grid -= grid.mean(axis=0)
-        to_pixels = _gradient(grid, corners).T
-        square_px = float(np.linalg.norm(to_pixels, 2))
+        grid, by_least_squares = _centred_grid(board)
+        to_pixels = by_least_squares.dot(corners).T
+        (a, b), (c, d) = to_pixels.tolist()
+        square_px = (math.hypot(a + d, b - c) + math.hypot(a - d, b + c)) / 2  # its longest stretch
         pixels_per_m = square_px / board.square_m
 
         if detection.pose is not None:
             deeper = detection.pose.rotation[2]
-            depth_m = deeper @ board.points_m.mean(axis=0) + detection.pose.translation_m[2]
+            depth_m = deeper.dot(centre_m(board)) + detection.pose.translation_m[2]
             seen: _Seen | None = deeper[:2], pixels_per_m * depth_m
         else:
             seen = _by_distance(frame, corners, grid * board.square_m, pixels_per_m)
@@ -60,6 +61,7 @@ class Appearance:
         diagonal = math.hypot(width, height)
         towards = to_pixels @ slope
         fractions = (corners + 0.5) / (width, height)
+        shortest, longest = (share * diagonal for share in _FOCAL_DIAGONALS)
         return cls(
             points=fractions[detection.measured],
             nodes=grid[detection.measured],
@@ -70,7 +72,7 @@ class Appearance:
             tilt=towards * math.hypot(*slope) / (math.hypot(*towards) or 1.0),
             slope=slope,
             spin=math.atan2(to_pixels[1, 0], to_pixels[0, 0]),
-            focal_px=float(np.clip(focal_px, *np.multiply(_FOCAL_DIAGONALS, diagonal))),
+            focal_px=float(min(max(focal_px, shortest), longest)),
         )
 
     def signature(self, board: Board) -> Floats:
@@ -85,6 +87,13 @@ class Appearance:
                 spin / (2 * math.sin(turns * _NEW_SPIN / 2)),
             ]
         )
+
+
+@lru_cache
+def _centred_grid(board: Board) -> tuple[Floats, Floats]:
+    """The corners in squares from the middle, and the matrix that gives a gradient over them."""
+    grid = (board.points_m - centre_m(board))[:, :2] / board.square_m
+    return grid, np.linalg.pinv(grid)
 
 
 def _gradient(grid: Floats, values: Floats) -> Floats:

@@ -45,10 +45,10 @@ class BoardWriter:
         sources = {role: frame.sources[role] for role in _ORDER if role in frame.sources}
         camera = replace(camera, topics={role: source.topic for role, source in sources.items()})
         camera = _combined(self._recorded.get(camera.name, camera), camera)
-        result = detection_message(detection, self._board, frame, message_class)
+        result = detection_message(detection, self._board, frame)
         messages = list({one.topic: one for one in sources.values()}.values())  # one may be both
         if detection.partial:
-            part = partial_message(detection.partial, self._board, frame, message_class)
+            part = partial_message(detection.partial, self._board, frame)
             messages.append(SourceMessage(f"{prefix}/grid/partial", PARTIAL, part))
         messages.append(SourceMessage(f"{prefix}/grid/detection", DETECTION, result))
         description = BagDescription(self._board, (camera,)).to_metadata()

@@ -21,7 +21,9 @@ def message_class(type_name: str) -> Any:
 
 
 def serialised(source: SourceMessage) -> tuple[Channel, memoryview]:
-    """The channel and bytes of a message from rclpy or rosbags, with every field as it came."""
+    """The channel and bytes of a message from rclpy, rosbags or us, with every field as it came."""
+    if isinstance(source.message, bytes):
+        return _channel(source.topic, source.type_name), memoryview(source.message)
     message = _for_rosbags(source.message, source.type_name)
     data = _typestore().serialize_cdr(message, source.type_name)
     return _channel(source.topic, source.type_name), data

@@ -43,7 +43,7 @@ class Stillness:
             # The oldest frame lies a little before the start, and more where the board was lost.
             span_s = min(time_s - seen[0].time_s, _LONGEST_SPAN_S)
             limit_px = _STILL_SQUARES_PER_S * square_px * span_s
-            still = all(_movement_px(one.corners, corners) < limit_px for one in seen)
+            still = all(_is_within(one.corners, corners, limit_px) for one in seen)
         if not seen or time_s - seen[-1].time_s >= _KEPT_EVERY_S:
             seen.append(_Seen(time_s, corners))
         return still
@@ -52,6 +52,14 @@ class Stillness:
 def spacing_px(corners: Floats) -> float:
     """The usual distance from a corner to its nearest neighbour."""
     return float(np.median(np.partition(_gaps(corners, corners), 1, axis=1)[:, 1]))
+
+
+def _is_within(before: Floats, now: Floats, limit_px: float) -> bool:
+    if before.shape == now.shape:  # the usual case needs no pairing, and no allowance for noise
+        shifts = (now - before).ravel()
+        if shifts.dot(shifts) < limit_px**2 * len(now):
+            return True
+    return _movement_px(before, now) < limit_px
 
 
 def _movement_px(before: Floats, now: Floats) -> float:

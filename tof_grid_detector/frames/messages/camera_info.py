@@ -53,24 +53,42 @@ def _binning(message: Any) -> tuple[int, int]:
 
 def camera_from_info(message: Any, inverts_lens: bool = False) -> Camera | None:
     """The calibration of the images as published, or None where the driver has none."""
-    matrix, distortion = np.array(message.k, float), np.array(message.d, float)
-    model = str(message.distortion_model)
+    roi = message.roi
+    return _camera_of_images(
+        tuple(np.asarray(message.k, float).tolist()),
+        tuple(np.asarray(message.d, float).tolist()),
+        str(message.distortion_model),
+        (int(message.width), int(message.height)),
+        (int(roi.x_offset), int(roi.y_offset), int(roi.width), int(roi.height)),
+        _binning(message),
+        inverts_lens,
+    )
+
+
+@lru_cache(maxsize=8)  # a driver sends the same CameraInfo with every frame
+def _camera_of_images(
+    k: tuple[float, ...],
+    d: tuple[float, ...],
+    model: str,
+    sensor_size: tuple[int, int],
+    roi: tuple[int, int, int, int],
+    binning: tuple[int, int],
+    inverts_lens: bool,
+) -> Camera | None:
+    matrix, distortion, (width, height) = np.array(k), np.array(d), sensor_size
     if is_uncalibrated(matrix, distortion, model):
         return None
-    width, height, roi = int(message.width), int(message.height), message.roi
-    size = (width, height) if width and height else None
-    if (
-        inverts_lens and not model
-    ):  # one that names a model comes from a calibration, not the driver
+    size = sensor_size if width and height else None
+    # One that names a model comes from a calibration, not from the driver.
+    if inverts_lens and not model:
         matrix[[0, 4]] = np.abs(matrix[[0, 4]])  # negative for SICK's axes, which point left and up
         sensor = _inverted(make_camera(matrix, distortion, model, size))
     else:
         sensor = make_camera(matrix, distortion, model, size)
     matrix = sensor.K.copy()
-    if roi.width and roi.height:
-        matrix[:2, 2] -= (roi.x_offset, roi.y_offset)
-        width, height = int(roi.width), int(roi.height)
-    binning = _binning(message)
+    if all(roi[2:]):
+        matrix[:2, 2] -= roi[:2]
+        width, height = roi[2:]
     for axis, factor in enumerate(binning):
         # A binned pixel's centre lies in the middle of the pixels that it gathers.
         matrix[axis, 2] -= (factor - 1) / 2
@@ -79,7 +97,6 @@ def camera_from_info(message: Any, inverts_lens: bool = False) -> Camera | None:
     return Camera(matrix, sensor.D, model=sensor.model, size=size)
 
 
-@lru_cache(maxsize=8)  # a driver sends the same CameraInfo with every frame
 def _inverted(camera: Camera) -> Camera:
     """The lens whose distortion the first two of these coefficients undo, as SICK's do."""
     centre, focal = camera.K[:2, 2], camera.K.diagonal()[:2]

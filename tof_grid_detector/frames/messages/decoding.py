@@ -50,6 +50,7 @@ def decode_frame(
             ):
                 raise ValueError("it holds only amplitude; set the pixel format to Coord3D_ABCY16")
             frame = with_distance(frame, _pixels(distance, "distance", profile), profile)
+    used = None
     if info := sources.get("camera_info"):
         with noting(notes, info.topic, "a calibration"):
             camera = camera_from_info(info.message, profile.inverts_lens)
@@ -57,8 +58,8 @@ def decode_frame(
                 raise ValueError(f"the calibration {mismatch}")
             if camera and (doubt := doubt_about(camera, info.message)):
                 notes.append(f"{info.topic}: {doubt}")
-            frame = replace(frame, camera=camera)
-    return replace(frame, notes=tuple(notes))
+            used = camera
+    return replace(frame, camera=used, notes=tuple(notes))
 
 
 def with_distance(frame: Frame, raw: Array, profile: SensorProfile) -> Frame:

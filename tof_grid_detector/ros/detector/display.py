@@ -22,6 +22,7 @@ from .markers import marker_array
 
 # Drawing holds the GIL, so it rests for this many times as long as it has worked.
 _REST = 3
+_SHORTEST_PERIOD_S = 1 / 15  # smooth enough to steer a board by
 _LONGEST_REST_S = 0.1  # so that one slow picture does not freeze the view
 
 Picture = tuple[Frame, Detection, Board, Progress | None, Sequence[Notice]]
@@ -52,7 +53,7 @@ class Display:
 
     def _draw_all(self) -> None:
         for frame, detection, board, progress, notices in self._pictures:
-            began_s = time.thread_time()
+            began_s, due_s = time.thread_time(), time.monotonic() + _SHORTEST_PERIOD_S
             try:
                 if self._markers.get_subscription_count():
                     header = _header(frame, tf_frame(self.frame_id or frame.frame_id))
@@ -63,7 +64,8 @@ class Display:
                     self._publish_overlay(_header(frame, frame.frame_id), pixels)
             except Exception as error:
                 self._note(f"could not draw a frame: {error!r}")
-            time.sleep(min(_REST * (time.thread_time() - began_s), _LONGEST_REST_S))
+            rest_s = min(_REST * (time.thread_time() - began_s), _LONGEST_REST_S)
+            time.sleep(max(rest_s, due_s - time.monotonic()))
 
     def _publish_overlay(self, header: Any, pixels: Array) -> None:
         try:

@@ -2,6 +2,8 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -18,7 +20,7 @@ from ...detection.kernels.arrays import Floats
 from ...drawing.lattice_edges import lattice_edges
 from ...drawing.overlay import Notice
 from ...frames.frame import Frame
-from ...recording.coverage import Progress
+from ...recording.coverage import KeptView, Progress
 
 Colour = tuple[float, float, float, float]
 
@@ -41,8 +43,23 @@ _TEXT_M = 0.025  # the height of a letter on the panel
 _LETTER_M = 0.65 * _TEXT_M  # its width, with some to spare
 _SPACE_M = 0.4 * _TEXT_M  # RViz 2 takes this from scale.x, and else draws a space a metre wide
 _HALF_LINE, _TEXT_GAP = 0.65, 0.3  # in letter heights; RViz centres text, so it is moved clear
+# Most markers stay the same from frame to frame, and building one is slow.
+_REMEMBERED_MARKERS, _REMEMBERED_VIEWS = 32, 256
 # Markers go by themselves when the camera or the node stops.
 _LIFETIME = Duration(sec=3)
+
+
+class _Lens(NamedTuple):
+    """An ideal one, which is guessed if need be."""
+
+    focal_px: tuple[float, float]
+    centre_px: tuple[float, float]
+
+    def lifted(self, pixels: Floats, depth_m: float) -> Floats:
+        """Pixels as points at one depth."""
+        points = np.full((len(pixels), 3), depth_m)
+        points[:, :2] *= (pixels - self.centre_px) / self.focal_px
+        return points
 
 
 def marker_array(
@@ -53,7 +70,10 @@ def marker_array(
     progress: Progress | None,
     notices: Sequence[Notice] = (),
 ) -> MarkerArray:
-    """Every marker, each either drawn or deleted, so that any one message gives the whole scene."""
+    """Every marker, each either drawn or deleted, so that any one message gives the whole scene.
+
+    It holds until the next call, which uses the same markers again.
+    """
     drawn = [*_view(frame, detection, progress)]
     if detection.found:
         drawn += _board(frame, detection, board)
@@ -64,7 +84,7 @@ def marker_array(
     if notices:
         drawn.append(_calibration(frame, notices))
     shown = {marker.ns for marker in drawn}
-    markers = drawn + [Marker(ns=ns, action=Marker.DELETE) for ns in _NAMESPACES if ns not in shown]
+    markers = drawn + [_deleted(ns) for ns in _NAMESPACES if ns not in shown]
     for marker in markers:
         marker.header = header
     return MarkerArray(markers=markers)
@@ -77,13 +97,11 @@ def _board(frame: Frame, detection: Detection, board: Board) -> Iterator[Marker]
     square_m = float(np.linalg.norm(x) + np.linalg.norm(y)) / 2
     z = np.cross(x, y) / square_m
     yield _marker("outline", Marker.LINE_LIST, _loop(outline), square_m / 10, _GREEN)
-    dots = _marker("corners", Marker.SPHERE_LIST, corners, square_m / 3, _GREEN)
-    dots.colors = [_rgba(_GREEN if measured else _AMBER) for measured in detection.measured]
-    yield dots
+    colours = tuple(_GREEN if measured else _AMBER for measured in detection.measured)
+    yield _marker("corners", Marker.SPHERE_LIST, corners, square_m / 3, _GREEN, colours)
     ends = [corners[0] + length * axis for axis in (x, y, z) for length in (0, 2)]
-    axes = _marker("axes", Marker.LINE_LIST, ends, square_m / 4, _WHITE)
-    axes.colors = [_rgba(colour) for colour in _AXES for _ in range(2)]
-    yield axes
+    colours = tuple(colour for colour in _AXES for _ in range(2))
+    yield _marker("axes", Marker.LINE_LIST, ends, square_m / 4, _WHITE, colours)
 
 
 def _part(frame: Frame, part: PartialGrid) -> Iterator[Marker]:
@@ -123,13 +141,8 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
         shares = cells.reshape(-1, 2) / progress.cells.shape[::-1]
         yield _marker("cells", Marker.TRIANGLE_LIST, _on_panel(frame, shares), 1.0, _TINT)
     if progress.views:
-        outlines = [
-            _posed(view.pose, board)[outer_corners(board)]
-            if view.pose
-            else _lifted(frame, view.outline_px, _PANEL_M)
-            for view in progress.views
-        ]
-        yield _marker("kept", Marker.LINE_LIST, np.vstack([*map(_loop, outlines)]), _LINE_M, _BLUE)
+        outlines = np.vstack([_outline(view, board, _lens(frame)) for view in progress.views])
+        yield _marker("kept", Marker.LINE_LIST, outlines, _LINE_M, _BLUE)
     left, right = _on_panel(frame, [(0, 1), (1, 1)])
     bars = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
     step, down = (right - left) / len(bars), np.array([0, _TEXT_M, 0])
@@ -150,6 +163,13 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
     yield _text("advice", words, anchor, 1, _GREEN if progress.complete else _WHITE)
 
 
+@lru_cache(maxsize=_REMEMBERED_VIEWS)
+def _outline(view: KeptView, board: Board, lens: _Lens) -> Floats:
+    if view.pose:
+        return _loop(_posed(view.pose, board)[outer_corners(board)])
+    return _loop(lens.lifted(view.outline_px, _PANEL_M))
+
+
 def _calibration(frame: Frame, notices: Sequence[Notice]) -> Marker:
     """How calibrating went, to the right of the panel, where it hides nothing."""
     moods = {notice.mood for notice in notices}
@@ -167,48 +187,83 @@ def _flat(frame: Frame, pixels: Floats) -> Floats:
     """Corners as they look in the image, at their measured range."""
     ranges = frame.distances_at(pixels)
     range_m = np.nanmedian(ranges) if np.isfinite(ranges).any() else _GUESSED_RANGE_M
-    return _lifted(frame, pixels, float(range_m))
+    return _lens(frame).lifted(pixels, float(range_m))
 
 
-def _lifted(frame: Frame, pixels: Floats, depth_m: float) -> Floats:
-    """Pixels as points at one depth, through an ideal lens that is guessed if need be."""
-    height, width = frame.amplitude.shape
+def _lens(frame: Frame) -> _Lens:
     if frame.camera:
-        focal, centre = frame.camera.K.diagonal()[:2], frame.camera.K[:2, 2]
-    else:
-        focal = np.full(2, _GUESSED_FOCAL_WIDTHS * width)
-        centre = np.array([width - 1, height - 1]) / 2
-    return np.column_stack([(pixels - centre) / focal, np.ones(len(pixels))]) * depth_m
+        (fx, _, cx), (_, fy, cy), _ = frame.camera.K.tolist()
+        return _Lens((fx, fy), (cx, cy))
+    height, width = frame.amplitude.shape
+    focal_px = _GUESSED_FOCAL_WIDTHS * width
+    return _Lens((focal_px, focal_px), ((width - 1) / 2, (height - 1) / 2))
 
 
 def _on_panel(frame: Frame, shares: ArrayLike) -> Floats:
-    return _lifted(frame, np.asarray(shares) * frame.amplitude.shape[::-1] - 0.5, _PANEL_M)
+    return _lens(frame).lifted(np.asarray(shares) * frame.amplitude.shape[::-1] - 0.5, _PANEL_M)
 
 
 def _loop(corners: Floats) -> Floats:
-    return np.roll(np.repeat(corners, 2, axis=0), -1, axis=0)
+    return corners.take(np.arange(1, 2 * len(corners) + 1) // 2, axis=0, mode="wrap")
 
 
-def _marker(namespace: str, kind: int, points: ArrayLike, size_m: float, colour: Colour) -> Marker:
-    marker = Marker(ns=namespace, type=kind, color=_rgba(colour), lifetime=_LIFETIME)
-    marker.points = [Point(x=x, y=y, z=z) for x, y, z in np.asarray(points, float).tolist()]
+def _marker(
+    namespace: str,
+    kind: int,
+    points: ArrayLike,
+    size_m: float,
+    colour: Colour,
+    colours: tuple[Colour, ...] = (),
+) -> Marker:
+    return _shape(namespace, kind, np.asarray(points, float).tobytes(), size_m, colour, colours)
+
+
+@lru_cache(maxsize=_REMEMBERED_MARKERS)
+def _shape(
+    namespace: str,
+    kind: int,
+    points: bytes,
+    size_m: float,
+    colour: Colour,
+    colours: tuple[Colour, ...],
+) -> Marker:
     # RViz complains of a scale that the kind of marker does not use.
     across_m = 0.0 if kind == Marker.LINE_LIST else size_m
-    marker.scale = Vector3(x=size_m, y=across_m, z=across_m)
-    return marker
+    return Marker(
+        ns=namespace,
+        type=kind,
+        scale=Vector3(x=size_m, y=across_m, z=across_m),
+        color=_rgba(colour),
+        lifetime=_LIFETIME,
+        points=[Point(x=x, y=y, z=z) for x, y, z in np.frombuffer(points).reshape(-1, 3).tolist()],
+        colors=[*map(_rgba, colours)],
+    )
 
 
 def _text(namespace: str, words: str, anchor: Floats, side: int, colour: Colour) -> Marker:
     """Words above (`side` -1) or below (1) a point."""
+    return _words(namespace, words, tuple(anchor.tolist()), side, colour)
+
+
+@lru_cache(maxsize=_REMEMBERED_MARKERS)
+def _words(
+    namespace: str, words: str, anchor: tuple[float, ...], side: int, colour: Colour
+) -> Marker:
     lines = [line for part in words.splitlines() for line in textwrap.wrap(part, _LINE_LETTERS)]
-    marker = _marker(namespace, Marker.TEXT_VIEW_FACING, [], _TEXT_M, colour)
-    marker.scale.x, marker.scale.y = _SPACE_M, 0.0
-    marker.text = "\n".join(lines)
-    x, y, z = anchor.tolist()
+    marker = Marker(ns=namespace, type=Marker.TEXT_VIEW_FACING, text="\n".join(lines))
+    marker.color, marker.lifetime = _rgba(colour), _LIFETIME
+    marker.scale = Vector3(x=_SPACE_M, y=0.0, z=_TEXT_M)
+    x, y, z = anchor
     y += side * _TEXT_M * (_HALF_LINE * len(lines) + _TEXT_GAP)
     marker.pose.position = Point(x=x, y=y, z=z)
     return marker
 
 
+@cache
+def _deleted(namespace: str) -> Marker:
+    return Marker(ns=namespace, action=Marker.DELETE)
+
+
+@cache
 def _rgba(colour: Colour) -> ColorRGBA:
     return ColorRGBA(**dict(zip("rgba", colour, strict=True)))

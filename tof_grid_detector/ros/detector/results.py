@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import (
+    Point,
+    Pose,
+    PoseStamped,
+    Quaternion,
+    Transform,
+    TransformStamped,
+    Vector3,
+)
 from rclpy.node import Node
 
 from ...common.message_types import DETECTION, PARTIAL
 from ...detection import Board, Detection
 from ...frames.frame import Frame
 from ...frames.messages.building import MessageBuilder
-from ...recording.detection_message import detection_message, partial_message
+from ...recording.detection_message import detection_message, partial_message, quaternion_xyzw
 from ..shared.backlog import RESULT_DEPTH
 from ..shared.ros_names import TF_MESSAGE, message_class, tf_frame
 
@@ -36,20 +44,24 @@ class Results:
     def publish(self, frame: Frame, detection: Detection, board: Board) -> str:
         """Returns what is wrong, if anything."""
         if detection.partial:
-            self._parts.publish(partial_message(detection.partial, board, frame, message_class))
-        message = detection_message(detection, board, frame, message_class)
-        self._detections.publish(message)
-        if not message.has_pose:
-            if detection.found and self.board_frame:
+            self._parts.publish(partial_message(detection.partial, board, frame))
+        self._detections.publish(detection_message(detection, board, frame))
+        child, posed = self.board_frame, detection.pose
+        if posed is None:
+            if detection.found and child:
                 return "the board is not on tf, as it has no pose; give the camera's calibration"
             return ""
+        if not (child or self._poses.get_subscription_count()):
+            return ""
         header = MessageBuilder(message_class, frame.stamp_ns, tf_frame(frame.frame_id)).header()
-        if self._poses.get_subscription_count():
-            self._poses.publish(PoseStamped(header=header, pose=message.pose))
-        if child := self.board_frame:
+        (x, y, z), turn = posed.translation_m.tolist(), quaternion_xyzw(posed.rotation)
+        orientation = Quaternion(**dict(zip("xyzw", turn, strict=True)))
+        pose = Pose(position=Point(x=x, y=y, z=z), orientation=orientation)
+        self._poses.publish(PoseStamped(header=header, pose=pose))
+        if child:
             if tf_frame(child) == header.frame_id:
                 return f"the board is not on tf, as {child} is the camera's frame; name another"
-            self._broadcast(header, tf_frame(child), message.pose)
+            self._broadcast(header, tf_frame(child), pose)
         return ""
 
     def _broadcast(self, header: Any, child: str, pose: Any) -> None:
