@@ -12,7 +12,7 @@ import cv2
 import numba
 import numpy as np
 
-from . import calibrations, comparison, overlay, paper, processes, stages, sweeps, thresholds
+from . import calibrations, comparison, overlay, paper, processes, speed, stages, sweeps, thresholds
 from .run import Run
 
 SECTIONS: dict[str, Callable[[Run], None]] = {
@@ -24,6 +24,7 @@ SECTIONS: dict[str, Callable[[Run], None]] = {
     "slant": sweeps.slant,
     "squares": sweeps.squares,
     "sizes": sweeps.sizes,
+    "speed": speed.speed,
     "stages": stages.stages,
     "labels": paper.labels,
     "classic": paper.classic,
@@ -52,7 +53,10 @@ def _arguments() -> argparse.Namespace:
     add("--quick", action="store_true", help="a frame or two of each kind, to see that it runs")
     add("--scale", type=float, default=1.0, help="multiplies the number of frames")
     add("--first-seed", type=int, default=0, help="start elsewhere, for frames not seen before")
+    add("--beside", type=Path, metavar="CHECKOUT", help="another, to compare `node` and `startup`")
     arguments = parser.parse_args()
+    if arguments.beside and not (arguments.beside / "scripts/run").is_file():
+        parser.error(f"{arguments.beside} is no checkout of this project: it has no scripts/run")
     for name in {*arguments.sections, *arguments.skip} - set(SECTIONS):
         parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
     if not 0 < arguments.scale <= 1000 or arguments.first_seed < 0:
@@ -67,7 +71,9 @@ def _arguments() -> argparse.Namespace:
 def main() -> None:
     arguments = _arguments()
     cv2.setNumThreads(1)
-    run = Run(arguments.out, arguments.quick, arguments.scale, arguments.first_seed)
+    run = Run(
+        arguments.out, arguments.quick, arguments.scale, arguments.first_seed, arguments.beside
+    )
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, one thread; "
         f"Python {platform.python_version()}, NumPy {np.__version__}, OpenCV {cv2.__version__}, "

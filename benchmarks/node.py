@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 RATES_HZ = (100, 125, 150, 175, 200, 250, 300, 400, 600, 1000)
 NO_ROS = 3
+_ROUNDS = 3
 Row = dict[str, object]
 
 
@@ -55,6 +57,22 @@ def rates(frames: "Frames", seconds: float) -> Iterator[Row]:
         yield row(f"recording every board ({rig.recorded_mb():.0f} MB)", run)
     with Rig(frames, cameras=4, keep="new") as rig:
         yield row("four cameras, recording shared views", rig.paced(30, seconds), cameras=4)
+
+
+def costs(frames: "Frames", seconds: float, beside: Path | None) -> Iterator[Row]:
+    """Checkouts take turns, as the machine's speed drifts."""
+    from node_rig import Rig
+
+    pythons = {"ms of processor a frame": [sys.executable]}
+    if beside:
+        pythons["the other checkout's"] = [str(beside.absolute() / "scripts/run"), "python"]
+    for case, keep in (("detecting", ""), ("recording, with markers and overlay", "new")):
+        spent_ms: dict[str, list[float]] = {name: [] for name in pythons}
+        for name, python in [*pythons.items()] * _ROUNDS:
+            with Rig(frames, keep=keep, watched=bool(keep), python=python) as rig:
+                run = rig.paced(30, seconds)
+            spent_ms[name].append(1000 * run.cpu_s / run.sent)
+        yield {"at 30 Hz": case} | {name: round(median(ms), 2) for name, ms in spent_ms.items()}
 
 
 def memory(frames: "Frames", count: int) -> Iterator[Row]:
@@ -96,7 +114,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--json", type=Path, help="also write the tables to this file")
-    parser.add_argument("--only", choices=("rates", "memory"), help="make just this table")
+    parser.add_argument("--only", choices=("costs", "rates", "memory"), help="just this table")
+    parser.add_argument("--beside", type=Path, help="another checkout, for the table of costs")
     args = parser.parse_args()
     if not finds_ros():
         return NO_ROS
@@ -106,6 +125,7 @@ def main() -> int:
 
     frames = rendered_frames(stops=3 if args.quick else 15)
     runs = {
+        "costs": costs(frames, 2 if args.quick else 15, args.beside),
         "rates": rates(frames, 2 if args.quick else 15),
         "memory": memory(frames, 1000 if args.quick else 100_000),
     }

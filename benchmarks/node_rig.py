@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,12 @@ class Rig:
     """One detector for each camera. With `watched`, markers and overlay have a subscriber."""
 
     def __init__(
-        self, frames: Frames, cameras: int = 1, keep: str = "", watched: bool = False
+        self,
+        frames: Frames,
+        cameras: int = 1,
+        keep: str = "",
+        watched: bool = False,
+        python: Sequence[str] = (sys.executable,),
     ) -> None:
         self._frames, self._tick = frames, 0
         self._folder = tempfile.TemporaryDirectory()
@@ -86,7 +92,7 @@ class Rig:
         self._heard: set[str] = set()
         self._names = [f"benchmark_{os.getpid()}_{index}" for index in range(cameras)]
         self._outputs = [self._connect(name, watched) for name in self._names]
-        self._processes = [self._start(name, keep) for name in self._names]
+        self._processes = [self._start(python, name, keep) for name in self._names]
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._spinning = True
@@ -154,11 +160,11 @@ class Rig:
     def _cpu_s(self) -> float:
         return sum(cpu_seconds(one.pid) for one in self._processes)
 
-    def _start(self, name: str, keep: str) -> "subprocess.Popen[bytes]":
+    def _start(self, python: Sequence[str], name: str, keep: str) -> "subprocess.Popen[bytes]":
         parameters = {"record.path": f"{self._folder.name}/{name}", "record.keep": keep}
         if len(self._names) > 1:
             parameters["rig.topic"] = f"/{self._names[0]}/shared_views"
-        command = [sys.executable, "-m", "tof_grid_detector.ros.detector_node", "--ros-args"]
+        command = [*python, "-m", "tof_grid_detector.ros.detector_node", "--ros-args"]
         command += ["-r", f"__ns:=/{name}"]
         for key, value in parameters.items() if keep else ():
             command += ["-p", f"{key}:={json.dumps(value)}"]

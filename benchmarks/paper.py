@@ -9,8 +9,9 @@ import numpy as np
 from tof_grid_detector.detection import Board
 from tof_grid_detector.detection.geometry.quality import geometric_error, photometric_error
 from tof_grid_detector.detection.kernels.arrays import Array, Floats
-from tof_grid_detector.detection.paper.preprocessing import gradients_of
-from tof_grid_detector.detection.paper.steps import label_gradients
+from tof_grid_detector.detection.paper.canvas import gradients_of
+from tof_grid_detector.detection.paper.steps import THRESHOLDS
+from tof_grid_detector.detection.paper.vertices import label_gradients
 from tof_grid_detector.detection.pencils.clustering import NEITHER, cluster_by_ransac
 from tof_grid_detector.detection.search.pyramid import standardise
 from tof_grid_detector.simulation import Rigid, Scene, Sensor, Shot, Target, capture, lens, pose_at
@@ -35,8 +36,8 @@ def labels(run: Run) -> None:
     strong = float(np.percentile(np.hypot(*gradients.T), 99))
     labellers = {
         "ransac, fixed": partial(_label_with_fixed_slabs, half_width=_SLAB * strong),
-        "ransac": partial(label_gradients, clustering="ransac"),
-        "pca": partial(label_gradients, clustering="pca"),
+        "ransac": partial(label_gradients, clustering="ransac", share=THRESHOLDS[0]),
+        "pca": partial(label_gradients, clustering="pca", share=THRESHOLDS[0]),
     }
     curves = {}
     for name, label in labellers.items():

@@ -20,6 +20,7 @@ class Run:
     quick: bool = False
     scale: float = 1.0
     first_seed: int = 0
+    beside: Path | None = None  # another checkout
 
     def seeds(self, count: int) -> range:
         """The seeds for a case of which a full run takes `count` frames."""

@@ -116,8 +116,10 @@ def test_each_folder_is_short_and_says_what_lives_in_it():
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
 
 
-def test_detection_touches_no_file():
+def test_detection_touches_no_file_but_its_compiled_kernels():
     for path in sources_of("detection"):
+        if path.parent.name == "kernels" and path.stem in ("cache", "compiling"):
+            continue
         assert not {name[0] for name in imports_of(path)} & FILE_MODULES, path
         calls = [node.func for node in nodes_of(path) if isinstance(node, ast.Call)]
         names = {getattr(call, "attr", None) or getattr(call, "id", None) for call in calls}

@@ -35,7 +35,7 @@ def rows(text, label):
 def test_every_section_prints_a_table_or_draws_a_picture(quick_run):
     text, out = quick_run
     sections = text.split("\n## ")[1:]
-    assert len(sections) == 16
+    assert len(sections) == 17
     assert all("| --" in section or "![" in section for section in sections)
     for name in ("slant", "squares", "time", "labels", "overlay", "stages"):
         assert cv2.imread(str(out / f"{name}.png")).std() > 10
@@ -65,6 +65,6 @@ def test_a_listed_failure_can_be_reproduced(quick_run):
 
 def test_an_unknown_section_is_refused():
     pytest.importorskip("matplotlib")
-    result = benchmark("speed")
+    result = benchmark("haste")
     assert result.returncode == 2
     assert "choose from peers" in result.stderr

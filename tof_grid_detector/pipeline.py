@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .detection import Board, Camera, Detection, Detector, Settings
 from .detection.kernels.arrays import Array
+from .detection.kernels.compiling import prepare_kernels
 from .detection.option import options_of
 from .frames.files.camera_file import load_camera
 from .frames.files.image_files import read_image
@@ -51,8 +52,9 @@ class Pipeline:
             str(camera_file or ""),
         )
 
-    def warm_up(self) -> None:
-        Detector(self.board, settings=self.settings).warm_up()
+    def warm_up(self, clouds: bool = False) -> None:
+        """Without `clouds`, the first of those waits for kernels that images do not need."""
+        prepare_kernels(self.settings.method, clouds)
 
     def process(self, frame: Frame) -> tuple[Frame, Detection]:
         """The frame with the camera and distance that were used, and its result. Thread-safe."""

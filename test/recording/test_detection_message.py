@@ -12,22 +12,22 @@ from recorded_boards import BOARD, MISS, driver_frame, found, held, stamp
 from scipy.spatial.transform import Rotation
 
 from tof_grid_detector.bags.metadata import HASH_KEY
-from tof_grid_detector.common.message_types import SourceMessage
-from tof_grid_detector.detection import Status
+from tof_grid_detector.common.message_types import DETECTION, PARTIAL, SourceMessage
+from tof_grid_detector.detection import PartialGrid, Status
 from tof_grid_detector.recording.detection_message import (
-    DETECTION,
     detection_message,
+    partial_message,
     quaternion_xyzw,
 )
-from tof_grid_detector.recording.serialising import message_class, serialised
+from tof_grid_detector.recording.serialising import _typestore, serialised
 
 FRAME = driver_frame(stamp(3))
 WHOLE = replace(found(held(slant_deg=30, roll_deg=20)), measured=np.arange(35) != 4)
 DETECTIONS = [WHOLE, found(held(), calibrated=False), MISS, replace(MISS, pencils=WHOLE.pencils)]
 
 
-def as_message(detection, classes=message_class):
-    return detection_message(detection, BOARD, FRAME, classes)
+def as_message(detection, frame=FRAME):
+    return _typestore().deserialize_cdr(detection_message(detection, BOARD, frame), DETECTION)
 
 
 def table(items, names):
@@ -72,6 +72,22 @@ def test_a_miss_has_a_reason_and_no_parts():
     assert (message.geometric_error_px, message.pose.orientation.w) == (0, 1)
 
 
+@given(st.sampled_from(DETECTIONS), st.text(max_size=9), st.text(max_size=9), st.integers(0, 3))
+def test_the_bytes_are_those_of_rosbags_however_the_texts_shift_them(detection, name, reason, n):
+    frame = replace(FRAME, frame_id=name)
+    part = PartialGrid(WHOLE.corners[:n], np.arange(2 * n).reshape(n, 2) - 2)
+    written = {
+        DETECTION: detection_message(replace(detection, reason=reason), BOARD, frame),
+        PARTIAL: partial_message(part, BOARD, frame),
+    }
+    for kind, data in written.items():
+        message = _typestore().deserialize_cdr(data, kind)
+        assert message.header.frame_id == name
+        assert bytes(_typestore().serialize_cdr(message, kind)) == data
+    assert table(message.nodes, ["col", "row"]) == part.nodes.tolist()
+    assert table(message.corners, "xy") == part.corners.tolist()
+
+
 def test_the_definition_names_every_status():
     definition = stored(as_message(MISS))[0].schema.definition.decode()
     assert [status for status in Status if status.value not in definition] == []
@@ -97,11 +113,12 @@ def test_quaternions_give_back_their_rotation(vector):
 
 @pytest.mark.ros
 @pytest.mark.parametrize("detection", DETECTIONS)
-def test_rclpy_reads_a_stored_detection_as_the_one_that_is_published(detection):
-    from rclpy.serialization import deserialize_message
+def test_rclpy_reads_a_detection_as_rosbags_does(detection):
+    from rclpy.serialization import deserialize_message, serialize_message
 
-    data = bytes(stored(as_message(detection))[1])
-    assert deserialize_message(data, ros_class(DETECTION)) == as_message(detection, ros_class)
+    message = deserialize_message(detection_message(detection, BOARD, FRAME), ros_class(DETECTION))
+    again = _typestore().deserialize_cdr(serialize_message(message), DETECTION)
+    assert again == as_message(detection)
 
 
 @pytest.mark.ros

@@ -1,6 +1,7 @@
 """Boards drawn through a homography, and noise, for tests of single stages."""
 
 import cv2
+import numba
 import numpy as np
 from hypothesis import strategies as st
 
@@ -69,3 +70,8 @@ def noisy_view(seed):
 SLANTED = placement(perspective=(0.03, 0.02))
 IMAGE, CORNERS = draw(SLANTED)
 NODES = np.dstack(np.meshgrid(np.arange(7.0), np.arange(5.0))).reshape(-1, 2)
+
+
+def callable_here(function):
+    """An inner function of the kernels, compiled so that Python can call it."""
+    return numba.njit(error_model="numpy")(function.py_func)

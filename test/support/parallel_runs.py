@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tof_grid_detector.detection import Board, Detector, Settings
+from tof_grid_detector.detection import Detector, Settings
 from tof_grid_detector.simulation import sample
 
 # The files that take longest start first, so that no worker is left with one at the end.
@@ -38,8 +38,6 @@ def compile_in_turn():
     try:
         fcntl.flock(environment, fcntl.LOCK_EX)
         shot = sample("plain", 0)
-        for method in ("auto", "paper"):
-            Detector(Board(7, 5, 0.06), settings=Settings(method=method)).warm_up()
-        Detector(shot.board, shot.camera).detect(shot.amplitude, shot.distance_m)
+        Detector(shot.board, settings=Settings(method="paper")).warm_up()
     finally:
         os.close(environment)

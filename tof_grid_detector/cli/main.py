@@ -25,6 +25,7 @@ COMMANDS = {
     "calibrate": "calibrate a camera or a rig from the same inputs",
     "check": "tell whether a calibration still holds on fresh views",
     "repair": "make a recording that was cut off open in other tools again",
+    "compile": "compile the detector now, so that its first start is quick",
 }
 _OBJECTS_PER_COLLECTION = 100_000  # far above Python's default; see main()
 _ALIKE = 0.7  # above difflib's 0.6, as all flags have their dashes in common

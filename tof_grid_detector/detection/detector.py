@@ -15,7 +15,7 @@ from .geometry.cloud_centre import centred
 from .geometry.placing import Ranging, describe
 from .geometry.quality import pencils_through
 from .kernels.arrays import Array, Floats, Mask
-from .kernels.compiling import compile_kernels, kernels_of
+from .kernels.compiling import prepare_kernels
 from .kernels.numerics import median
 from .kernels.watching import observe, stage
 from .paper import steps as paper
@@ -95,6 +95,7 @@ class Detector:
         start = perf_counter()
         with stage("input"):
             amplitude = self._checked_amplitude(amplitude)
+            prepare_kernels(self._settings.method, points_m is not None)
             ranging = self._ranging(amplitude.shape, distance_m, points_m)
             image = standardise(amplitude)
         if image is None:
@@ -106,8 +107,7 @@ class Detector:
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that the first frame is as quick as the rest."""
-        unused = () if self._settings.method == "paper" else ("paper",)
-        compile_kernels(kernels_of(__package__, without=unused))
+        prepare_kernels(self._settings.method, True)
 
     def _checked_amplitude(self, values: ArrayLike) -> Array:
         amplitude = checked_image(values, "amplitude")

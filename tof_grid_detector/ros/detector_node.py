@@ -25,7 +25,7 @@ from .shared.parameters import Parameters, Values
 from .shared.process import ProgramNode, cause, run_node, start_thread
 from .shared.reporting import REPORT_S
 from .shared.ros_names import CALIBRATION_TOPIC, LATCHED, tf_frame
-from .shared.subscriptions import Inputs
+from .shared.subscriptions import Inputs, expects_clouds
 
 _MAX_BACKLOG = 32  # frames; bounds the memory while detection stalls
 
@@ -43,7 +43,7 @@ class DetectorNode(ProgramNode):
             self._results.prepare_tf()
         self._results.board_frame = values["tf.board_frame"]
         self._folder_in_use = self.create_publisher(String, CALIBRATION_TOPIC, LATCHED)
-        configuration.pipeline.warm_up()
+        configuration.pipeline.warm_up(clouds=expects_clouds(self))
 
         self._facts: dict[str, object] = {}
         self._health = Health(self)

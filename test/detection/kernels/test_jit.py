@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from drawn_boards import draw, placement
 
 import tof_grid_detector.detection
 from tof_grid_detector.detection import Board, Detector
+from tof_grid_detector.detection.kernels.compiling import folder_of, prepare_kernels
 
 SUPPORT = Path(__file__).resolve().parents[2] / "support"
 ONE_KERNEL = """
@@ -122,32 +124,74 @@ def test_the_package_imports_itself_only_in_the_way_that_the_fingerprint_follows
         assert not re.search(r"(?m)^ *(from|import) tof_grid|^ +from \.", path.read_text()), path
 
 
-def test_kernels_work_where_no_cache_can_be_written():
-    read_only = """
-import errno, tempfile
-def refuse(*_, **__):
-    raise OSError(errno.EROFS, "Read-only file system")
-tempfile.TemporaryFile = refuse  # how numba tries each folder; permissions do not stop root
-"""
-    done = python("-c", read_only + ONE_KERNEL)
+def test_kernels_work_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()  # no folder can be made in it; permissions would not stop root
+    done = python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "file"))
     assert done.stdout.strip() == "2.0"
-    assert "compiling" in done.stderr
+    assert "tof-grid compile" in done.stderr
+
+
+def test_a_copy_of_the_cache_serves_where_nothing_can_be_written(tmp_path):
+    read_only = """
+import errno, os, sys
+def refuse(event, arguments):
+    if event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+        raise OSError(errno.EROFS, "Read-only file system")
+sys.addaudithook(refuse)
+"""
+    python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "built"))
+    shutil.copytree(tmp_path / "built", tmp_path / "image", copy_function=shutil.copyfile)
+    done = python("-Bc", read_only + ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path / "image"))
+    assert (done.stdout, done.stderr) == ("2.0\n", "")
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_cache_that_a_power_cut_has_emptied_mends_itself(tmp_path, ending):
+    python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    for file in tmp_path.rglob(f"*.{ending}"):
+        file.write_bytes(b"")
+    assert "compiling" in python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+    assert not python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+
+
+@pytest.mark.thorough
+def test_the_compile_command_fills_in_what_a_cache_lacks_and_tells_its_progress(tmp_path):
+    cache, lacking = tmp_path / "tof_grid_detector", ("candidates.", "local_coordinates.", "sparse")
+    cache.mkdir()
+    for kernel in prepare_kernels("paper", True):
+        for file in folder_of(kernel).glob(f"*.{kernel.py_func.__qualname__}-*"):
+            if not file.name.startswith(lacking):
+                shutil.copy(file, cache)
+    program = """
+from tof_grid_detector.cli.main import main
+from tof_grid_detector.detection.kernels import compiling
+compiling._PROGRESS_EVERY_S = 0
+raise SystemExit(main(["compile"]))
+"""
+    first, second = (python("-c", program, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert re.search(r"\d+ of \d+ parts are done", first.stderr)
+    assert (second.stdout, second.stderr) == (f"The detector is compiled, in {cache}\n", "")
 
 
 def test_warming_up_leaves_nothing_to_compile_or_load():
     program = """
 import sys
-from tof_grid_detector.detection import Board, Detector
+import numpy as np
+from tof_grid_detector.detection import Board, Detector, Settings
+from tof_grid_detector.detection.kernels.jit import KERNELS
 from tof_grid_detector.simulation import NEGATIVES, POSITIVES, sample
 def loaded():
-    modules = [m for name, m in sys.modules.items() if "tof_grid_detector.detection." in name]
-    kernels = [f for m in modules for f in vars(m).values() if hasattr(f, "signatures")]
-    return {f"{f.__name__}/{n}" for f in kernels for n in range(len(f.signatures))}
+    return {f"{name}/{n}" for name, each in KERNELS.items() for n in range(len(each.signatures))}
 shots = [sample(family, seed) for family in (*POSITIVES, *NEGATIVES) for seed in range(3)]
-Detector(Board(7, 5, 0.06)).warm_up()
+y, x = (np.indices((144, 176)) - 80) / 250
+cloud = np.dstack([x, y, np.ones_like(x)]) * (1 + (x > 0))[..., None] - (0, 0, 0.01)
+Detector(Board(7, 5, 0.06), settings=Settings(method="paper")).warm_up()
 before = loaded()
 for shot in shots:
     Detector(shot.board, shot.camera).detect(shot.amplitude, shot.distance_m)
+for method in ("auto", "paper"):
+    detector = Detector(shots[0].board, settings=Settings(method=method))
+    detector.detect(shots[0].amplitude, None, cloud)
 print(len(before), *(loaded() - before))
 """
     count, *late = python("-c", program).stdout.split()

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from drawn_boards import (
+    callable_here,
     noise,
     noisy_view,
     seeds,
@@ -15,17 +16,21 @@ from scipy import ndimage
 from tof_grid_detector.detection.kernels import numerics
 from tof_grid_detector.detection.kernels.homography import fit_homography
 
+sample, solve = callable_here(numerics.sample), callable_here(numerics.solve)
+normal_equations = callable_here(numerics.normal_equations)
+variance_of = callable_here(numerics.variance_of)
+
 
 @given(seeds, st.floats(0, 39), st.floats(0, 29))
 def test_sample_is_bilinear(seed, x, y):
     image = noise(seed)
     expected = ndimage.map_coordinates(image, [[y], [x]], order=1, mode="nearest")[0]
-    assert numerics.sample(image, x, y) == pytest.approx(expected, abs=1e-5)
+    assert sample(image, x, y) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("x", [-0.01, 39.01, np.nan, np.inf, -np.inf])
 def test_sample_is_nan_outside(x):
-    assert np.isnan(numerics.sample(noise(0), x, 3.0))
+    assert np.isnan(sample(noise(0), x, 3.0))
 
 
 @given(st.lists(st.floats() | st.sampled_from([0.0, 1.0])), st.floats(0, 1))
@@ -39,17 +44,17 @@ def test_quantile_picks_what_sorting_does(values, share):
 def test_least_squares_and_its_variance(seed, size):
     terms = np.random.default_rng(seed).normal(size=(size + 1, 40))
     system = np.empty((size + 1, size))
-    numerics.normal_equations(terms, 30, system)
-    assert numerics.solve(system)
+    normal_equations(terms, 30, system)
+    assert solve(system)
     design = terms[:size, :30].T
     np.testing.assert_allclose(system[size], np.linalg.pinv(design) @ terms[size, :30], atol=1e-9)
     row = terms[:size, 35].copy()
     expected = row @ np.linalg.inv(design.T @ design) @ row
-    assert numerics.variance_of(system, row) == pytest.approx(expected)
+    assert variance_of(system, row) == pytest.approx(expected)
 
 
 def test_singular_equations_are_refused():
-    assert not numerics.solve(np.zeros((4, 3)))
+    assert not solve(np.zeros((4, 3)))
 
 
 @given(seeds)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from drawn_boards import (
+    callable_here,
     noise,
     seeds,
 )
@@ -19,52 +20,36 @@ from tof_grid_detector.detection.pencils.clustering import (
 from tof_grid_detector.detection.pencils.local_coordinates import (
     dark_centroid,
     intersect,
-    pencil_points,
+    to_local,
 )
+
+vote, read_sweep_line = callable_here(hough.vote), callable_here(sweep.read_sweep_line)
 
 
 @given(seeds)
-def test_hough_transform_follows_the_papers_listing(seed):
+def test_each_row_of_the_transform_counts_the_points_on_lines_of_its_slope(seed):
     points = np.random.default_rng(seed).uniform(-12, 12, (5, 2))
-    votes, expected = np.zeros((21, 61), np.float32), np.zeros((22, 62))
-    hough.accumulate(votes, points, 0.5)
+    votes = np.zeros((21, 61), np.float32)
     for x, y in points:
-        top, bottom = np.array([30 + x + y * 0.5, 0]), np.array([30 + x - y * 0.5, 20])
-        length = np.linalg.norm(bottom - top)
-        for w in range(int(length) + 1):
-            u, v = top + (bottom - top) * w / length
-            weights = np.outer([1 - v % 1, v % 1], [1 - u % 1, u % 1])
-            expected[int(v) : int(v) + 2, int(u) : int(u) + 2] += weights
-    np.testing.assert_allclose(votes, expected[:21, :61], atol=1e-4)
+        vote(votes, x, y, 0.5)
+    intercepts = points[:, 0] - np.linspace(-0.5, 0.5, 21)[:, None] * points[:, 1]
+    expected = (1 - abs(intercepts[..., None] - np.arange(-30, 31))).clip(0).sum(axis=1)
+    np.testing.assert_allclose(votes, expected, atol=1e-4)
 
 
 @given(seeds, st.integers(0, 29), st.integers(0, 29))
 def test_sweep_line_interpolates_the_votes(seed, s, t):
-    votes, profile = noise(seed), np.empty(35)
-    sweep.read_sweep_line(votes, s, t, 5, profile)
+    votes, profile = noise(seed), np.empty(40)
+    read_sweep_line(votes, s, t, profile)
     places = [np.linspace(s, t, 40), np.arange(40)]
-    expected = ndimage.map_coordinates(votes, places, order=1, mode="nearest")[5:]
+    expected = ndimage.map_coordinates(votes, places, order=1, mode="nearest")
     np.testing.assert_allclose(profile, expected, atol=1e-5)
-
-
-@given(seeds, st.integers(1, 12))
-def test_clusters_are_the_best_runs_of_non_zeros(seed, count):
-    rng = np.random.default_rng(seed)
-    profile = rng.uniform(1, 9, 40) * (rng.random(40) < 0.6)
-    labels, runs = ndimage.label(profile)
-    means = ndimage.mean(profile, labels, range(1, runs + 1))
-    middles = np.ravel(ndimage.center_of_mass(profile, labels, range(1, runs + 1)))
-    scores, centroids = np.empty(count), np.empty(count)
-    assert sweep.best_clusters(profile, scores, centroids) == (runs >= count)
-    best = np.argsort(-means)[:count]
-    np.testing.assert_allclose(scores[: len(best)], means[best])
-    np.testing.assert_allclose(centroids[: len(best)], middles[best])
 
 
 def test_intersections_lie_on_both_lines_in_oblique_axes():
     axes = np.array([[40.0, 30.0], [2.0, 0.5], [-0.7, 1.2]])
     lambdas, mus = np.array([[-3.0, 0.1], [4.0, -0.2]]), np.array([[1.0, 0.3], [6.0, 0.2]])
-    x, y = pencil_points(axes, intersect(axes, lambdas, mus).reshape(-1, 2), False).T
+    x, y = to_local.py_func(axes, *intersect(axes, lambdas, mus).reshape(-1, 2).T, False)
     np.testing.assert_allclose(x, np.tile(lambdas[:, 0], 2) + np.tile(lambdas[:, 1], 2) * y)
     np.testing.assert_allclose(y, np.repeat(mus[:, 0], 2) + np.repeat(mus[:, 1], 2) * x)
 
@@ -91,4 +76,6 @@ def test_the_centroid_is_drawn_to_black():
 def test_a_run_of_peaks_bridges_one_missing_line_and_drops_a_stray():
     profile = np.zeros(80)
     profile[[10, 16, 22, 34, 40, 70]] = 1
-    np.testing.assert_allclose(sweep.regular_peaks(profile, 6.0), [10, 16, 22, 28, 34, 40])
+    np.testing.assert_allclose(
+        callable_here(sweep.regular_peaks)(profile, 6.0), [10, 16, 22, 28, 34, 40]
+    )

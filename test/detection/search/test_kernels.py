@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from drawn_boards import (
+    callable_here,
     noise,
     seeds,
 )
@@ -13,7 +14,9 @@ from scipy import ndimage
 
 from tof_grid_detector.detection.search import patch
 from tof_grid_detector.detection.search.saddles import saddle_response
-from tof_grid_detector.detection.search.smoothing import smooth
+from tof_grid_detector.detection.search.smoothing import cleaned, halved, smooth
+
+new_patch, resample = callable_here(patch.new_patch), callable_here(patch.resample)
 
 
 @pytest.mark.parametrize(("soft", "box", "bell", "sigma"), [(False, 7, 3, 0.6), (True, 13, 7, 1.3)])
@@ -28,13 +31,31 @@ def test_saddle_response_is_minus_sobels_determinant():
     image = noise(2)
     xx, xy, yy = (cv2.Sobel(image, -1, *order) / 4 for order in ((2, 0), (1, 1), (0, 2)))
     expected = (xy * xy - xx * yy)[1:-1, 1:-1]
-    np.testing.assert_allclose(saddle_response(image)[1:-1, 1:-1], expected, atol=1e-5)
+    response, strongest = saddle_response(image)
+    np.testing.assert_allclose(response[1:-1, 1:-1], expected, atol=1e-5)
+    assert strongest == response.max()
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (13, 17)])
+def test_halving_is_opencvs_binomial_filter(shape):
+    image, taps = noise(3, shape), np.array([1, 3, 3, 1]) / 8
+    whole = cv2.sepFilter2D(image, -1, taps, taps, anchor=(1, 1), borderType=cv2.BORDER_REPLICATE)
+    np.testing.assert_allclose(halved(image), whole[:-1:2, :-1:2], atol=1e-6)
+
+
+@pytest.mark.parametrize("cleaning", [3, 5, -3, -5])
+def test_cleaning_is_opencvs_opening_or_closing(cleaning):
+    operation = cv2.MORPH_OPEN if cleaning > 0 else cv2.MORPH_CLOSE
+    expected = cv2.morphologyEx(noise(4), operation, np.ones((abs(cleaning),) * 2, np.uint8))
+    np.testing.assert_array_equal(cleaned(noise(4), cleaning), expected)
 
 
 @given(seeds, st.floats(1, 38), st.floats(1, 28), st.integers(1, 24), st.integers(1, 24))
 def test_patch_is_a_cubic_spline_and_its_gradient(seed, x, y, reach_x, reach_y):
-    image, planes = noise(seed), patch.new_patch()
-    centre = patch.resample(image, x, y, reach_x, reach_y, planes)
+    image, planes = noise(seed), new_patch()
+    planes[:] = np.nan  # as memory that was never written may be
+    centre = resample(image, x, y, reach_x, reach_y, planes)
+    assert np.isfinite(planes[:3, : 2 * centre]).all()  # the reach, and a batch to either side
     dy, dx = np.mgrid[-reach_y : reach_y + 1, -reach_x : reach_x + 1]
     padded = np.pad(image, 30, "edge").astype(float)
 

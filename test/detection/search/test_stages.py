@@ -9,7 +9,9 @@ from tof_grid_detector.detection.acceptance.extent import bounds
 from tof_grid_detector.detection.search import subpixel
 from tof_grid_detector.detection.search.grid_model import GridModel
 from tof_grid_detector.detection.search.lattice import trace_lattice
+from tof_grid_detector.detection.search.probing import Reader
 from tof_grid_detector.detection.search.pyramid import (
+    PLAIN,
     Pyramid,
     change_level,
     saturation_level,
@@ -46,11 +48,11 @@ def test_saddles_mark_every_corner_even_under_a_slope_of_light():
 
 def test_stripes_have_no_region():
     y, x = np.indices(SHAPE)
-    assert not list(find_regions(np.sin(0.9 * x + 0.5 * y).astype(np.float32), False, 0.0))
+    assert not list(find_regions(smooth(np.sin(0.9 * x + 0.5 * y).astype(np.float32)), 0.0))
 
 
 def test_the_first_region_is_the_board_with_dark_on_the_left_of_each_edge():
-    edges = next(find_regions(IMAGE, False, 0.2))
+    edges = next(find_regions(smooth(IMAGE), 0.2))
     assert farthest(CORNERS, edges) < 0.5
     steps = edges[:, 1] - edges[:, 0]
     x, y = np.rint(edges.mean(axis=1) + 0.25 * steps[:, ::-1] * (1, -1)).astype(int).T
@@ -60,7 +62,7 @@ def test_the_first_region_is_the_board_with_dark_on_the_left_of_each_edge():
 @pytest.mark.parametrize("square_px", [3, 6, 12])
 def test_the_pencils_cross_at_every_corner(square_px):
     image, corners = draw(placement(square_px, perspective=(0.03, 0.02)))
-    vertices = find_vertices(next(find_regions(image, False, 0.2)))
+    vertices = find_vertices(next(find_regions(smooth(image), 0.2)))
     assert farthest(corners, vertices) < 0.1 * square_px + 0.3
 
 
@@ -75,7 +77,7 @@ def test_a_corner_is_measured_in_the_image_and_not_taken_from_its_guess():
     guesses = CORNERS.reshape(-1, 2) + np.array([0.9, -0.7])
     shapes = GridModel(SHAPE, NODES, guesses, np.ones(35)).shapes(NODES)
     lit = IMAGE * np.linspace(0.5, 1.5, SHAPE[1], dtype=np.float32)
-    table = subpixel.measure_corners(lit, shapes, subpixel.Window(0.8, 2.2, 20.0, 0.01))
+    table = Reader(Pyramid(lit), PLAIN).measure(shapes, subpixel.Window(0.8, 2.2, 20.0, 0.01))
     assert np.abs(table[:, :2] - CORNERS.reshape(-1, 2)).max() < 0.03
     assert table[0, subpixel.CONTRAST] < 0 < table[1, subpixel.CONTRAST]
 
@@ -85,3 +87,7 @@ def test_the_lattice_grows_from_part_of_the_pencils_to_the_whole_pattern():
     assert len(lattice.nodes) == 35
     assert bounds(lattice.nodes)[2:] == (7, 5)
     assert trace_lattice(Pyramid(np.zeros_like(IMAGE)), CORNERS) is None
+
+
+def test_a_lattice_stops_growing_once_it_is_too_large_to_matter():
+    assert 10 < len(trace_lattice(Pyramid(IMAGE), CORNERS[1:3, 2:5].copy(), most=10).nodes) < 35

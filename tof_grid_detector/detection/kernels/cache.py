@@ -65,7 +65,7 @@ class KernelCache(caching.NullCache):
         class Cache(caching.FunctionCache):
             _impl_class = Files
 
-        return Cache(self._function)
+        return Cache(self._function)  # type: ignore[no-untyped-call]
 
 
 class _Locator:
@@ -88,7 +88,7 @@ class _Locator:
         return fingerprint(self._module)
 
     def get_disambiguator(self) -> str:
-        return numba.__version__
+        return str(numba.__version__)
 
 
 def _folders(function: Callable[..., Any]) -> list[Path]:

@@ -1,9 +1,15 @@
-"""Compiling or loading the kernels ahead of the first frame."""
+"""Compiling or loading the kernels ahead of the first frame, on two cores and with progress."""
 
 import gc
 import logging
+import os
+import subprocess
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
@@ -11,34 +17,49 @@ import numpy as np
 
 from .jit import KERNELS
 
+_DETECTION = __name__.rsplit(".", 2)[0]
 _PROGRESS_EVERY_S = 3.0
+_HELPER = f"import sys, {__name__} as module; module.compile_backwards(sys.argv[1:])"
+_LOG = logging.getLogger("tof_grid_detector")
 
 
-def kernels_of(package: str, without: Sequence[str] = ()) -> list[Any]:
-    """Those in a package, but for any whose module has one of these words in its name."""
-    modules = ((each, each.py_func.__module__) for each in KERNELS)
-    return [
-        each
-        for each, module in modules
-        if module.startswith(package) and not any(word in module for word in without)
+@cache
+def prepare_kernels(method: str, clouds: bool) -> list[Any]:
+    """Make ready, and list, all that a method needs for images and perhaps for point clouds."""
+    unused = [
+        word for word, used in ((".paper.", method == "paper"), (".cloud_", clouds)) if not used
     ]
-
-
-def compile_kernels(kernels: Sequence[Any]) -> None:
-    """Make each ready for the types in its annotations, and log the progress if that is slow."""
-    told_s, collecting = time.monotonic(), gc.isenabled()
-    gc.disable()  # the compiler makes millions of objects, and searching them costs a tenth
-    try:
+    kernels = [
+        each
+        for name, each in KERNELS.items()
+        if name.startswith(_DETECTION) and not any(word in name for word in unused)
+    ]
+    told_s, alone = time.monotonic(), True
+    with _without_collecting(), ExitStack() as company:
         for done, each in enumerate(kernels):
-            if time.monotonic() > told_s + _PROGRESS_EVERY_S:
+            if not alone and time.monotonic() > told_s + _PROGRESS_EVERY_S:
                 told_s = time.monotonic()
-                logging.getLogger("tof_grid_detector").warning(
-                    "compiling the detector: %d of %d parts are done", done, len(kernels)
-                )
+                _LOG.warning("compiling the detector: %d of %d parts are done", done, len(kernels))
+            is_new = not each.signatures
             each.compile(signature_of(each))
-    finally:
-        if collecting:
-            gc.enable()
+            if alone and is_new and each.stats.cache_misses:
+                alone = False
+                if folder := folder_of(each):
+                    company.enter_context(_in_turn(folder))
+                    company.enter_context(_helper(kernels[done + 1 :]))
+    return kernels
+
+
+def folder_of(kernel: Any) -> Path | None:
+    """Where a ready kernel is kept for later runs."""
+    return kernel._cache.folder  # type: ignore[no-any-return]
+
+
+def compile_backwards(names: Sequence[str]) -> None:
+    """The helper's work. It meets its parent half way, and they share through the cache."""
+    gc.disable()
+    for name in reversed(names):
+        KERNELS[name].compile(signature_of(KERNELS[name]))
 
 
 def signature_of(kernel: Any) -> tuple[Any, ...]:
@@ -53,3 +74,52 @@ def _example(hint: Any) -> Any:
     if hasattr(hint, "_fields"):
         return hint(*map(_example, get_type_hints(hint).values()))
     return hint()
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for cycles costs a tenth."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@contextmanager
+def _in_turn(folder: Path) -> Iterator[None]:
+    """A rig's nodes start together. One compiles, and the others wait and load."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):  # Windows and some file systems have no such lock
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                _LOG.warning("compiling the detector: waiting for another process that is at it")
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def _helper(kernels: Sequence[Any]) -> Iterator[None]:
+    """Nothing depends on it: what it does not finish, its parent does."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ExitStack() as stack:
+        if (cores or 1) > 1 and Path(sys.executable or "").name.startswith("python"):
+            names = [name for name, each in KERNELS.items() if each in kernels]
+            quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            # A ROS workspace or a script may have added to the path.
+            environment = os.environ | {
+                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))
+            }
+            with suppress(OSError):
+                command = [sys.executable, "-c", _HELPER, *names]
+                process = subprocess.Popen(command, env=environment, cwd="/", **quiet)
+                stack.callback(process.wait)
+                stack.callback(process.kill)
+        yield

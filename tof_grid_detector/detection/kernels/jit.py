@@ -17,16 +17,16 @@ _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ALLOCATORS = {"empty", "zeros", "ones", "full", "copy"}
 
-KERNELS: list[Any] = []  # all that have been imported
+KERNELS: dict[str, Any] = {}  # all that have been imported, by their full names
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` with numba. Its annotations are the types that `compile_kernels` uses."""
+    """Compile `function` with numba. Its annotations are the types that `prepare_kernels` uses."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     compiled = _jit(function, nogil=True, forceinline=False, _nrt=True)
     compiled._cache = KernelCache(function)
-    KERNELS.append(compiled)
+    KERNELS[f"{function.__module__}.{function.__name__}"] = compiled
     return cast(_Function, compiled)
 
 
@@ -47,7 +47,7 @@ def plain(function: Callable[..., Any]) -> Callable[..., Any]:
 def _jit(function: Callable[..., Any], **options: bool) -> Any:
     # Machine code is linked by this name, so each version of a function needs its own.
     function.__qualname__ += f"_{fingerprint(function.__module__):08x}"
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled: Any = numba.njit(**(_OPTIONS | options))(function)
     # numba would compile it anew for each whole number that a caller spells out.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)

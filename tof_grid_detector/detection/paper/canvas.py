@@ -27,13 +27,13 @@ class Canvas:
         self._lens = _undistortion_for(camera, image.shape) if camera is not None else None
         kept: Floats = foreground.view(np.uint8)
         if self._lens:
-            kept = cv2.remap(kept, self._lens.map, None, cv2.INTER_NEAREST)  # type: ignore
+            kept = cv2.remap(kept, self._lens.map, None, cv2.INTER_NEAREST)
         left, top, width, height = cv2.boundingRect(kept)
         square_px = np.sqrt(max(cv2.countNonZero(kept), 1) / ((board.cols + 2) * (board.rows + 2)))
         self._scale = min(_SQUARE_PX / square_px, _MAX_SCALE)
         self._origin = np.array([left, top]) - _SPARE_PX
         size = [int((each + 2 * _SPARE_PX) * self._scale) + 1 for each in (width, height)]
-        places = np.empty((size[1], size[0], 2), np.float32)
+        places: Floats = np.empty((size[1], size[0], 2), np.float32)
         places[..., 0] = np.arange(size[0]) / self._scale + self._origin[0]
         places[..., 1] = np.arange(size[1])[:, None] / self._scale + self._origin[1]
         if self._lens:
@@ -41,7 +41,7 @@ class Canvas:
         if self._scale < 1:
             image = cv2.GaussianBlur(image, (0, 0), np.sqrt(self._scale**-2 - 1) / 2)
         self.image = _read(image, places, cv2.INTER_CUBIC)
-        inside = cv2.remap(foreground.view(np.uint8), places, None, cv2.INTER_NEAREST)  # type: ignore
+        inside = cv2.remap(foreground.view(np.uint8), places, None, cv2.INTER_NEAREST)
         self.segmented = np.where(inside > 0, self.image, np.float32("nan"))
 
     def to_raw(self, pixels: Floats) -> Floats:
@@ -51,7 +51,7 @@ class Canvas:
 
 
 def _read(image: Floats, places: Floats, interpolation: int) -> Floats:
-    return cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore
+    return cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
 class Undistortion:
@@ -84,4 +84,4 @@ def gradients_of(image: Floats) -> Floats:
     eta[1:-1, 1:-1] = (image[2:, 1:-1] - image[:-2, 1:-1]) / 2
     outside = np.isnan(xi + eta)
     xi[outside] = eta[outside] = 0
-    return cv2.merge([xi, eta])
+    return np.asarray(cv2.merge([xi, eta]))

@@ -36,7 +36,7 @@ def is_displaced(vertices: Floats, gradients: Floats) -> bool:
     for lines in (vertices, vertices.swapaxes(0, 1)):
         starts, spans, squares = lines[:, :1], lines[:, -1:] - lines[:, :1], lines.shape[1] - 1
         steps = np.linspace(0, 1, _SAMPLES_PER_SQUARE * squares + 1)[:, None]
-        read = cv2.remap(gradients, (starts + steps * spans).astype("f"), None, cv2.INTER_LINEAR)  # type: ignore
+        read = cv2.remap(gradients, (starts + steps * spans).astype("f"), None, cv2.INTER_LINEAR)
         across = spans[..., 0] * read[..., 1] - spans[..., 1] * read[..., 0]
         rising, falling = across.clip(min=0).sum(axis=1), -across.clip(max=0).sum(axis=1)
         less, more = np.minimum(rising, falling), np.maximum(rising, falling)

@@ -25,7 +25,7 @@ def busiest_patch(image: Floats, within: Mask) -> Mask:
     shrink = min(_WORKING_WIDTH_PX / max(image.shape), 1)
     small = cv2.resize(image, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
     xi, eta = (cv2.Sobel(small, -1, *order) for order in ((1, 0), (0, 1)))
-    length = cv2.magnitude(xi, eta)
+    length: Floats = cv2.magnitude(xi, eta)
     strong = np.float32(np.percentile(length[::2, ::2], _STRONG_PERCENTILE) + 1e-6)
     xi, eta = (each / np.maximum(length, strong) for each in (xi, eta))
     box = (2 * round(_TEXTURE_REACH * max(small.shape)) + 1,) * 2

@@ -25,7 +25,7 @@ def sampled(points: Floats, count: int) -> Floats:
     size = _POINTS_PER_LINE * count
     if len(points) <= size:
         return points
-    return points[((np.arange(size) + _DRAWS[:size]) * (len(points) / size)).astype(int)]
+    return points.take(((np.arange(size) + _DRAWS[:size]) * (len(points) / size)).astype(int), 0)
 
 
 @kernel

@@ -7,7 +7,7 @@ never moves a corner that was measured.
 """
 
 from functools import lru_cache
-from math import sqrt
+from math import radians, sqrt, tan
 
 import numpy as np
 
@@ -35,7 +35,7 @@ _STENCIL = 0.5 * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1
 _ASSUMED_ERROR_PX = 0.1  # of a corner in a noisy image; sets the weight of those spreads
 _MAX_STEPS = 8  # a fit from nothing settles in about four, and a fisheye's in twice that
 _SETTLED = 0.001  # a step this small leaves about its square as error
-_HORIZON = np.tan(np.radians(70 / 2))  # in the division model; few image circles are narrower
+_HORIZON = tan(radians(70 / 2))  # in the division model; few image circles are narrower
 _NEIGHBOURHOOD = 8.5  # a squared distance in squares, which takes in two rings of nodes
 # The local plane through the residuals is drawn to zero as by this many adjacent corners, so that
 # a lone neighbour's noise is not carried on whole.

@@ -19,6 +19,7 @@ _PLACES = {
     "clusters": 1,
     "gradients": 1,
     "pencils": 2,
+    "sampled pencils": 2,
     "sides": 3,
     "verdict": 4,
 }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...detection.kernels.arrays import Array, Floats
+from ...detection.kernels.arrays import Array, Floats, Mask
 from ...detection.pencils.clustering import LAMBDA, MU, NEITHER
 from ...detection.search.pyramid import change_level
 from .panel import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Canvas, Panel
@@ -29,11 +29,11 @@ def edge_clusters(amplitude: Array, edges: Floats, labels: Array) -> Panel:
     return Panel(canvas.picture, "Edges from the middle of one region, by direction.", key)
 
 
-def foreground(amplitude: Array, segmented: Floats) -> Panel:
-    canvas, kept = Canvas(amplitude), np.isfinite(segmented)
+def foreground(amplitude: Array, kept: Mask) -> Panel:
+    canvas = Canvas(amplitude)
     canvas.tint(~kept, PINK, _FOREGROUND_OPACITY)
     key = [(f"left out: {1 - kept.mean():.0%} of the image", PINK)]
-    return Panel(canvas.picture, "What the depth window or the background leaves.", key)
+    return Panel(canvas.picture, "The part of the image that is searched.", key)
 
 
 def gradient_clusters(straight: Floats, labels: Array) -> Panel:

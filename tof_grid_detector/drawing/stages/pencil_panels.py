@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from ...detection.kernels.arrays import Array, Floats
-from ..painting import (
-    Colour,
-)
+from ...detection.paper.sparse_sweep import read_sweep_line
+from ..painting import Colour
 from .panel import BLUE, GREEN, HEIGHT, ORANGE, WHITE, WIDTH, Canvas, Panel, write
 
 _SPARE_COLUMNS = 0.15  # of the peaks' span, on each side; the paper's transform is mostly empty
 _LEAST_SPARE_COLUMNS = 12
+_ROWS, _SLOPES = 81, 0.5  # of those drawn for `paper`, to either side of the pencil's own slope
 _DIVIDER_PX = 4
 _RING_PX = 7
 
@@ -27,6 +27,23 @@ def transforms(votes: Sequence[Floats], peaks: Sequence[Floats]) -> Panel:
     )
     note = "Each peak is a line: its place across, its slope down."
     return Panel(np.vstack([first, divider, second]), note, key)
+
+
+def as_transforms(
+    points: Sequence[Floats], lines: Sequence[Floats], vertices: Floats | None
+) -> tuple[list[Floats], list[Floats], Floats | None]:
+    """The arrays that `paper` does without, and its lines as their peaks."""
+    votes, peaks = [], []
+    for cluster, pencil in zip(points, lines, strict=True):
+        middle = float(np.median(pencil[:, 1])) if len(pencil) else 0.0
+        columns = 2 * int(np.abs(cluster[:, :2]).sum(axis=1).max()) + 3
+        both, slopes = np.empty((_ROWS, 3, columns)), middle + np.linspace(-1, 1, _ROWS) * _SLOPES
+        for row, slope in zip(both, slopes, strict=True):
+            read_sweep_line(cluster, slope, 0.0, row)
+        votes.append(both[:, 2])
+        rows = ((pencil[:, 1] - middle) / _SLOPES + 1) * (_ROWS - 1) / 2
+        peaks.append(np.column_stack([pencil[:, 0] + (columns - 1) / 2, rows]))
+    return votes, peaks, vertices
 
 
 def _transform(votes: Floats, peaks: Floats, colour: Colour) -> Array:

@@ -48,7 +48,7 @@ def draw_stages(
 
 def _panels(amplitude: Array, attempt: Attempt) -> Iterator[Panel]:
     """In order, as far as the attempt got."""
-    straight = amplitude  # `paper` finds its lines in an undistorted image
+    straight = amplitude  # `paper` finds its lines on a canvas of its own
     if not attempt:
         yield Panel(Canvas(amplitude).picture, "There is nothing to search.")
     if "saddles" in attempt:
@@ -60,8 +60,10 @@ def _panels(amplitude: Array, attempt: Attempt) -> Iterator[Panel]:
     if "gradients" in attempt:
         straight = attempt["gradients"][0]
         yield edge_panels.gradient_clusters(*attempt["gradients"])
-    if "pencils" in attempt:
-        votes, peaks, vertices = attempt["pencils"]
+    if "pencils" in attempt or "sampled pencils" in attempt:
+        votes, peaks, vertices = attempt.get("pencils") or pencil_panels.as_transforms(
+            *attempt["sampled pencils"]
+        )
         yield pencil_panels.transforms(votes, peaks)
         if vertices is not None:
             yield pencil_panels.pencils(straight, vertices)

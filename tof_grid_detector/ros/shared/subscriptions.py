@@ -214,6 +214,10 @@ class Inputs:
         return ", ".join(sorted(topics, key=likeness, reverse=True)[:_SUGGESTIONS])
 
 
+def expects_clouds(node: ProgramNode) -> bool:
+    return _likely_type("amplitude", node.resolve_topic_name("amplitude")) == CLOUD
+
+
 def _likely_type(role: str, topic: str) -> str:
     """A guess from the name, since a ROS 1 bridge publishes nothing until someone subscribes."""
     last = topic.rpartition("/")[2].lower()
