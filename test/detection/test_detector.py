@@ -206,12 +206,12 @@ def test_the_papers_method_takes_no_covers_edge_for_the_boards_end(seed):
 
 def test_the_papers_method_subtracts_a_background():
     image, corners = draw(placement(9))
-    stripes = 0.1 + 0.5 * (np.indices(image.shape)[1] // 4 % 2)
+    tiles = (np.indices(image.shape) // 6).sum(axis=0) % 2 * 1.2 - 0.3  # bolder than the board
     paper_sheet = cv2.morphologyEx((image > 0.8).view(np.uint8), cv2.MORPH_CLOSE, np.ones((15, 15)))
-    scene = np.where(paper_sheet, image, stripes)
+    scene = np.where(paper_sheet, image, tiles)
     board, paper = Board(7, 5, 0.06), Settings(method="paper")
     assert not Detector(board, settings=paper).detect(scene).found
-    result = Detector(board, settings=paper, background=stripes).detect(scene)
+    result = Detector(board, settings=paper, background=tiles).detect(scene)
     assert farthest(corners, result.corners) < 0.3
 
 

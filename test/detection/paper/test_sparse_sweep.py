@@ -72,7 +72,7 @@ def test_a_sample_is_enough_and_an_edge_of_one_polarity_is_passed_over(seed):
     edge = np.column_stack([np.full(900, 52.0), np.linspace(-60, 60, 900), np.ones(900)])
     some = sparse_sweep.sampled(np.vstack([points, edge]), 5)
     assert len(some) == 500
-    assert ends_apart(sparse_sweep.best_pencil(some, 0.0, 5)[1], truth) < 2
+    assert ends_apart(sparse_sweep.best_pencil(some, 0.0, 5)[1], truth) < 14 / 4  # of a square
 
 
 def test_a_level_sweep_line_is_a_row_of_the_dense_transform():

@@ -44,7 +44,7 @@ def plain(function: Callable[..., Any]) -> Callable[..., Any]:
     return getattr(function, "py_func", function)
 
 
-def _jit(function: Callable[..., Any], **options: bool) -> Any:
+def _jit(function: Callable[..., Any], **options: Any) -> Any:
     # Machine code is linked by this name, so each version of a function needs its own.
     function.__qualname__ += f"_{fingerprint(function.__module__):08x}"
     compiled: Any = numba.njit(**(_OPTIONS | options))(function)

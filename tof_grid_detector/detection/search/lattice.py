@@ -157,7 +157,8 @@ def trace_lattice(
 def _plainest_cleaning(lattice: Lattice) -> int:
     shapes = lattice.model.shapes(lattice.nodes)
     # Only the board is cleaned for this, which saves much in a large image.
-    margin = np.nanmax(np.abs(shapes[:, DU : DV + 1])) + _CLEANING_REACH_PX
+    steps = np.abs(shapes[:, DU : DV + 1])
+    margin = steps.max(where=np.isfinite(steps), initial=0) + _CLEANING_REACH_PX
     part, origin = lattice.reader.pyramid.cropped(
         lattice.points.min(axis=0) - margin, lattice.points.max(axis=0) + margin
     )

@@ -29,6 +29,8 @@ def standardise(amplitude: Array) -> Floats | None:
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             values = amplitude.astype(np.float64, order="C")
+            if ((narrow := values.astype(np.float32)) == values).all():
+                values = narrow
     low, high = _usual_range(values.ravel())
     if not high / 2 > low / 2:
         return None
