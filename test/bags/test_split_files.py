@@ -71,7 +71,7 @@ def test_each_recorders_split_bag_is_one_without_its_metadata(folder, names):
         f"rosbag2_{TIME_2}0_0.mcap rosbag2_{TIME_2}5_1.mcap",
         f"0_left_{TIME_2}0.mcap 1_right_{TIME_2}0.mcap",
         f"0_run_{TIME_2}0.mcap 0_run_{TIME_2}5.mcap",
-        f"{TIME_1}0.bag {TIME_1}5.bag",
+        f"left_{TIME_1}0.bag right_{TIME_1}5.bag",
         f"run_{TIME_1}0_0.bag run_{TIME_1}1_1.bag run_{TIME_1}5_0.bag",
     ],
 )
@@ -90,6 +90,31 @@ def test_two_cameras_named_like_a_split_bag_are_told_by_their_times(folder):
 )
 def test_a_late_message_or_other_topics_mix_no_cameras(folder, seconds, topics):
     assert len(read(folder("cam_0.bag cam_1.bag", seconds, topics))[0]) == 4
+
+
+@pytest.mark.parametrize("prefix", ["x_", ""])
+def test_dated_ros1_bags_without_counters_are_one(folder, prefix):
+    names = " ".join(f"{prefix}{TIME_1}{second}.bag" for second in (0, 5, 9))
+    assert read(folder(names)) == ([1, 2, 3, 4, 5, 6], "")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "topics"),
+    [
+        ([(1, 9), (2, 10), (11, 12)], None),
+        ([(1, 2), (3, 9), (8, 20)], None),
+        ([(1, 9), (2, 3), (4, 10)], ["/ir", "/other", "/ir"]),
+    ],
+)
+def test_dated_ros1_bags_that_overlap_on_a_camera_topic_are_separate(folder, seconds, topics):
+    names = " ".join(f"x_{TIME_1}{second}.bag" for second in (0, 5, 9))
+    with pytest.raises(ValueError, match=r"separate recordings \(x_2026"):
+        Bag(folder(names, seconds, topics))
+
+
+def test_dated_ros1_bags_may_overlap_on_different_topics(folder):
+    bag = folder(f"x_{TIME_1}0.bag x_{TIME_1}1.bag", [(1, 9), (2, 10)], ["/ir", "/depth"])
+    assert read(bag) == ([1, 2, 9, 10], "")
 
 
 @pytest.mark.parametrize("names", ["a.bag a.orig.bag", "a.bag a.bag.active", "a.mcap a.mcap.zstd"])

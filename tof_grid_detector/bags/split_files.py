@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +40,7 @@ class _Series(NamedTuple):
 class _Part(NamedTuple):
     series: _Series
     counter: int
+    is_whole_run: bool  # a ROS 1 bag with a time and no counter, which its recorder did not split
 
 
 def storage_files(folder: Path) -> list[Path]:
@@ -73,7 +74,9 @@ def one_recording(folder: Path, on_damage: Callable[[Path, str], None]) -> list[
             if name in belonging or (parts[name].series in series and parts[name] not in known)
         ]
     counters = {part.counter: files[name] for name, part in parts.items()}
-    if len({part.series for part in parts.values()}) > 1 or len(counters) < len(files):
+    # Whole runs need no counters to differ; `check_consecutive` looks at their messages.
+    distinct = len(counters) == len(files) or all(part.is_whole_run for part in parts.values())
+    if len({part.series for part in parts.values()}) > 1 or not distinct:
         raise _separate(list(files.values()))
     for before, after in pairwise(sorted(counters)):
         if after > before + 1:
@@ -82,20 +85,28 @@ def one_recording(folder: Path, on_damage: Callable[[Path, str], None]) -> list[
 
 
 def check_consecutive(files: Sequence[BagFile]) -> None:
-    """`rosbag record -O cam_0` and `-O cam_1` name their files as one split bag would.
+    """Refuse ROS 1 files that are named as one recording, but were written at the same time.
 
-    But they were written at the same time.
+    `rosbag record -O cam_0` and `-O cam_1` name their files as one split bag would, and two
+    recorders with `-o cam` name theirs as one recorder that was started again would.
     """
-    named = ((file, _part(file.path.name).series) for file in files)
-    alike = [file for file, series in named if series.container == "bag" and not series.is_timed]
-    if len(alike) < 2:
+    named = [(file, _part(file.path.name)) for file in files]
+    ros1 = [(file, part) for file, part in named if part.series.container == "bag"]
+    # At a split, a few messages may come late. Between whole runs, none can.
+    _refuse_overlap([file for file, part in ros1 if not part.series.is_timed], allowed_share=0.5)
+    _refuse_overlap([file for file, part in ros1 if part.is_whole_run], allowed_share=0)
+
+
+def _refuse_overlap(files: Sequence[BagFile], allowed_share: float) -> None:
+    """Two files may hold a camera topic at once for this share of the shorter one's time."""
+    if len(files) < 2:
         return
-    for earlier, later in pairwise(map(_spans_ns, alike)):
-        for topic in earlier.keys() & later.keys():
-            starts, ends = zip(earlier[topic], later[topic], strict=True)
+    for one, other in combinations(map(_spans_ns, files), 2):
+        for topic in one.keys() & other.keys():
+            starts, ends = zip(one[topic], other[topic], strict=True)
             shorter = min(end - start for start, end in zip(starts, ends, strict=True))
-            if min(ends) - max(starts) > shorter / 2:  # a few late messages are no overlap
-                raise _separate([file.path for file in alike])
+            if min(ends) - max(starts) > allowed_share * shorter:
+                raise _separate([file.path for file in files])
 
 
 def _spans_ns(file: BagFile) -> dict[str, tuple[int, int]]:
@@ -137,4 +148,5 @@ def _part(name: str) -> _Part:
     found = next(filter(None, (re.fullmatch(naming, stem, re.DOTALL) for naming in _NAMINGS)))
     # Eloquent gave its first file no number.
     counter = int(found["counter"] or 0)
-    return _Part(_Series(found["prefix"], container, bool(found["time"])), counter)
+    series = _Series(found["prefix"], container, bool(found["time"]))
+    return _Part(series, counter, container == "bag" and series.is_timed and not found["counter"])
