@@ -4,7 +4,7 @@ name: rig  # needs changing only where two rigs share a ROS domain
 
 # Any argument of detector.launch.py that describes a camera: here for all, or under one.
 # Paths are relative to this file.
-board: 7x5
+board: 8x5  # inner corners
 square: 0.06
 sensor: sr4000
 

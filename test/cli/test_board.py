@@ -161,7 +161,7 @@ def test_an_ambiguous_board_is_written_with_a_warning(board):
         ("8x5 --square 0.06mm", 1, "too small to print"),
         ("8x5 --square 30", 2, "looks like millimetres"),
         ("2x5", 1, "3 to 40 inner corners"),
-        ("eight", 2, "as in 7x5"),
+        ("eight", 2, "as in 8x5"),
         ("8x5 --paper A9", 2, "one of A0"),
         ("8x5 --paper 8.5x11", 2, "100 to 5080 millimetres"),
         ("8x5 --out board.png", 1, ".pdf or .svg"),

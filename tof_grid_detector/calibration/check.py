@@ -104,7 +104,7 @@ def _lens(stored: StoredCamera, views: Sequence[View], name: str) -> Lens:
     if len(views) < _LEAST_VIEWS:
         raise ValueError(
             f"{name} has {len(views)} views with the board in different poses, and at least "
-            f"{_LEAST_VIEWS} are needed; 15 that are close and tilted are better"
+            f"{_LEAST_VIEWS} are needed; 15 or more, close and tilted, are advised"
         )
     if mismatch := size_mismatch(stored.camera, views[0].size[::-1]):
         raise ValueError(f"the calibration {mismatch}; check it on views of that size")

@@ -15,7 +15,7 @@ def parse_board_size(text: str) -> tuple[int, int]:
     """Columns and rows of inner corners."""
     size = _SIZE.fullmatch(text)
     if not size:
-        raise ValueError(f"the board size must be inner corners as in 7x5, not {text!r}")
+        raise ValueError(f"the board size must be inner corners as in 8x5, not {text!r}")
     return int(size[1]), int(size[2])
 
 

@@ -58,7 +58,7 @@ def test_arguments_override_the_file_and_the_file_the_defaults(tmp_path):
     [
         ("namespace", "left-cam", "ROS name"),
         ("amplitude", "a:=b", "ROS name"),
-        ("board", "7", "7x5"),
+        ("board", "7", "8x5"),
         ("square", "60", "millimetres"),
         ("sensor", "sr5000", "sr4000"),
         ("correct", "yes", "true or false"),

@@ -28,7 +28,7 @@ def require_enough_views(count: int, outliers: int = 0) -> None:
         left_out = f" once {outliers} that fit badly are left out" if outliers else ""
         raise ValueError(
             f"too few views: {count} with the board in different poses{left_out}, and at least "
-            f"{LEAST_VIEWS} are needed (20 are better); move it all over the image, and "
+            f"{LEAST_VIEWS} are needed (15 or more are advised); move it all over the image, and "
             f"{_TILT_ADVICE}"
         )
 

@@ -17,7 +17,7 @@ from .terminal import say
 from .threads import in_order
 
 SAMPLE_FRAMES = 60  # a board that is whole a tenth of the time still gets several votes
-_CURE = "give its inner corners, as in --board 7x5"
+_CURE = "give its inner corners, as in --board 8x5"
 
 
 def size_shown(found: CameraInput, pipeline: Pipeline, jobs: int) -> Size:

@@ -53,7 +53,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, range_correction: bool 
         "--board",
         type=checked(parse_board_size),
         metavar="COLSxROWS",
-        help="inner corners along and across the board, such as 7x5 for 8 by 6 squares; by "
+        help="inner corners along and across the board, such as 8x5 for 9 by 6 squares; by "
         "default the size that the input's frames agree on",
     )
     board.add_argument(

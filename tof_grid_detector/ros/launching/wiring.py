@@ -39,7 +39,7 @@ CAMERA_OPTIONS = (
         "",
         "the driver's profile, which gives its topics and distance scale; sr4000 if empty",
     ),
-    Option("board", "", "inner corners, as in 7x5"),
+    Option("board", "", "inner corners, as in 8x5"),
     Option("square", "", "side of one square, as in 0.06 or 60mm"),
     Option("record", "", "the bag to record boards to"),
     Option("keep", "", "which boards to record: new or all"),
