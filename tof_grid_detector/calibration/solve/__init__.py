@@ -1,1 +1,1 @@
-"""The numerical work for one camera: its lens, the boards' poses and the range error."""
+"""The numerical work for one camera: its lens, and the board's shape and poses."""
