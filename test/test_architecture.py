@@ -1,4 +1,4 @@
-"""The import rules of docs/architecture.md, and the agreement of the packaging files."""
+"""The import rules of docs/architecture.md, the manual's links, and the packaging files."""
 
 import ast
 import re
@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "tof_grid_detector"
 SOURCES = sorted((ROOT / PACKAGE).rglob("*.py"))
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MAX_MODULES = 15
 
 # What each part may import, besides itself.
@@ -91,6 +92,28 @@ def pyproject():
 
 def test_every_part_has_a_rule():
     assert {part_of(path) for path in SOURCES} == set(ALLOWED)
+
+
+def test_the_page_lists_these_rules():
+    section = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("## Import")[1]
+    listed = {}
+    for parts, imports in re.findall(r"(?m)^\| (`.*?) \| (.*) \|$", section.split("\n## ")[0]):
+        named = set(re.findall(r"\w+", imports)) & {*ALLOWED, "msg"}
+        if "the above" in imports:
+            named ^= {"__init__", *listed}
+        listed |= dict.fromkeys(re.findall(r"`(\w+)`", parts), named)
+    assert {"__init__": set()} | listed == ALLOWED
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
 
 
 @pytest.mark.parametrize("part", ALLOWED)
