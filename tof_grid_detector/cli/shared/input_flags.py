@@ -168,8 +168,7 @@ def open_sources(
     settings = Settings(**_values(args, SETTING_OPTIONS))
     inputs = open_inputs(args.inputs, options, several)
     for found in inputs:
-        # The paper's method sets its depth window by the board's size in metres.
-        if (needs_square or settings.method == "paper") and not (args.square or found.board):
+        if needs_square and not (args.square or found.board):
             raise ValueError(
                 f"{found.path} does not say how large the board's squares are; give the side of "
                 "one in metres, as in --square 0.06"

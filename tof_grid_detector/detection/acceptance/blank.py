@@ -41,18 +41,18 @@ def shows_blank_sheet(image: Floats, distance_m: Floats) -> bool:
     bends = (np.abs(cv2.Sobel(distance, -1, *order, scale=0.25)) for order in ((2, 0), (0, 2)))
     even = np.maximum(*bends) < _MAX_BEND * distance
     even &= cv2.morphologyEx(soft, cv2.MORPH_GRADIENT, _NEIGHBOURS) < _MAX_GREY_STEP
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(even.view(np.uint8), connectivity=4)
-    areas = stats[1:, cv2.CC_STAT_AREA] / grey.size
+    labels = cv2.connectedComponents(even.view(np.uint8), connectivity=4)[1]
+    # The patches that are large and bright; label 0 is all that lies between them.
+    areas, light = (np.bincount(labels.ravel(), each)[1:] for each in (None, grey.ravel()))
+    likely = (areas > _MIN_AREA * grey.size) & (light >= _MIN_GREY * areas)
     return any(
         _is_blank_sheet(labels == label, grey, soft, distance)
-        for label in (np.flatnonzero(areas > _MIN_AREA) + 1).tolist()
+        for label in (np.flatnonzero(likely) + 1).tolist()
     )
 
 
 def _is_blank_sheet(patch: Mask, grey: Floats, soft: Floats, distance: Floats) -> bool:
     mask = patch.view(np.uint8)
-    if cv2.mean(grey, mask)[0] < _MIN_GREY:
-        return False
     away = cv2.mean(distance, mask)[0]
     nearer = (distance > 0) & (distance < _NEARER * away) & ~patch
     if np.count_nonzero(nearer) > _MAX_NEARER_AREA * patch.size:

@@ -25,7 +25,7 @@ _REACH = 0.75  # squares round a corner in which glare is looked for; about its 
 
 
 def can_infer(lattice: Lattice, corners: Corners) -> bool:
-    if corners.measured.all():
+    if np.count_nonzero(corners.measured) == len(corners.measured):  # quicker than all()
         return True
     image, missing = lattice.reader.image(0), corners.nodes[~corners.measured]
     if corners.trusted.mean() < _MIN_TRUSTED or not all_inside(image, corners.points, 1.0):

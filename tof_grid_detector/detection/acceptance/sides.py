@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Floats, Image, Table, Tables, Values
-from ..kernels.jit import inner, kernel
+from ..kernels.jit import inner, kernel, plain
 from ..kernels.numerics import median, quantile
 from ..search.grid_model import held, near_horizon, position
 from ..search.lattice import OUTWARDS, Box, Lattice, Typical
-from ..search.probing import square_heights
+from ..search.probing import square_height
 from ..search.pyramid import PLAIN
 from .lines import (
     COLUMNS,
@@ -26,6 +26,7 @@ from .lines import (
 
 FULL_LENGTH = 0.85  # squares; blur, noise and ink that spreads can shorten a whole one to this
 
+_FINDINGS = list(Finding)
 _CLEANING_ROOM = 1.2  # in narrower squares, cleaning could wipe out the next row
 # Lines stop at one depth if within either of these. A cover is seldom as parallel to the grid.
 _MAX_RAGGEDNESS, _MAX_RAGGEDNESS_PX = 0.1, 0.8
@@ -58,7 +59,8 @@ def read_side(lattice: Lattice, box: Box, side: int) -> Side:
     (shapes, levels), along = lattice.expected(box), box.along(side)
     (pyramid, cleaning), shapes, level = lattice.reader, shapes[along].copy(), min(levels[along])
     marked = cleaning != PLAIN
-    if marked and square_heights(shapes).min() < _CLEANING_ROOM * abs(cleaning) * 2**level:
+    room_px = _CLEANING_ROOM * abs(cleaning) * 2**level
+    if marked and min(map(plain(square_height), shapes)) < room_px:
         cleaning = PLAIN
     image, parameters = pyramid.image(level, cleaning), lattice.model.parameters
     what = image, 0.5**level, parameters, box.side(side), shapes, side, lattice.typical
@@ -67,8 +69,8 @@ def read_side(lattice: Lattice, box: Box, side: int) -> Side:
         finding, straight, length, surround, ridge, echo, lines, _ = _read_side(
             *what, pyramid.saturation
         )
-    # Marks and cleaning both leave an echo.
-    return Side(Finding(finding), straight, length, surround, ridge, 0.0 if marked else echo, lines)
+    echo = 0.0 if marked else echo  # marks and cleaning both leave one
+    return Side(_FINDINGS[finding], straight, length, surround, ridge, echo, lines)
 
 
 def has_dark_surround(sides: list[Side]) -> bool:

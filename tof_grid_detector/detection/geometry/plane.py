@@ -19,6 +19,7 @@ _MIN_POINTS = _SAMPLES_PER_SIDE**2  # a whole square's worth
 # Of the corners' spread, where least: one white square of a large board does not fix the tilt.
 _MIN_SPREAD = 0.15
 _ROBUST_STEPS = 6  # of reweighting, which starts from a plane that faces the camera
+_SETTLED = 3e-4  # radians of tilt; the next step would be a fraction of that, and below the noise
 _SCALE_SAMPLES = 48  # about so many give each median, which is the slow part
 _OUTLIER_MEDIANS = 6.0  # Tukey's cut-off in median absolute residuals, about 4 sigma
 
@@ -108,5 +109,9 @@ def _robust_plane(samples: Floats, radial: bool, tilt: Floats) -> float:
         normal_equations(terms, count, system)
         if not solve(system):
             return np.nan
-        tilt[0], tilt[1], tilt[2] = system[3, 0], system[3, 1], system[3, 2]
+        change = 0.0
+        for k in range(3):
+            change, tilt[k] = change + abs(system[3, k] - tilt[k]), system[3, k]
+        if change < _SETTLED * abs(tilt[2]):
+            break
     return float(np.sqrt(squares / inliers))

@@ -11,7 +11,7 @@ from ..kernels.jit import inner
 
 _MIN_PEAK = 0.15  # of the highest on the sweep line; lower ones are where other lines cross
 _MAX_SKIP_ERROR = 0.25  # a gap within this of twice the last one has lost a line
-_COARSE_STEP = 3  # rows; a peak is about as tall, so the coarse sweep misses none
+_COARSE_STEP = 4  # rows; a peak is about as tall, so the coarse sweep misses none
 _MAX_GAP_RATIO = 1.45  # perspective changes the spacing by less, a missing line by more
 
 
@@ -44,7 +44,7 @@ def sweep_for_regular_peaks(votes: Floats, spacing: float) -> Floats:
     rows, columns = votes.shape
     profile = np.empty(columns)
     best, best_s, best_t = -1.0, rows // 2, rows // 2
-    for reach, step in ((rows // 2, _COARSE_STEP), (_COARSE_STEP - 1, 1)):
+    for reach, step in ((rows // 2, _COARSE_STEP), (2, 2), (1, 1)):
         middle_s, middle_t = best_s, best_t
         for s in range(max(middle_s - reach, 0), min(middle_s + reach + 1, rows), step):
             for t in range(max(middle_t - reach, 0), min(middle_t + reach + 1, rows), step):

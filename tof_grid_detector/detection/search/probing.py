@@ -1,11 +1,11 @@
 """Looking for a corner where the grid model expects one, at the scale that suits its squares."""
 
-from math import isnan, sqrt
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Array, Floats, Image, Integers, Table, Tables
+from ..kernels.arrays import Array, Floats, Image, Table, Tables
 from ..kernels.jit import inner, kernel
 from ..kernels.numerics import sample
 from .grid_model import AT, DU, DV, EXTENT
@@ -64,48 +64,51 @@ class Reader(NamedTuple):
         return self.pyramid.image(level, self.cleaning)
 
     def _by_level(self, shapes: Floats, window: Window, glare: float) -> Floats:
-        levels, table = self.levels(shapes), np.empty((len(shapes), COLUMNS))
-        for level in set(levels.tolist()):
-            _read(self.image(level), level, levels, shapes, window, glare, table)
+        table, depth = np.empty((len(shapes), COLUMNS)), self.pyramid.depth
+        coarsest = _read(self.image(0), 0, depth, shapes, window, glare, table)
+        for level in range(1, coarsest + 1):
+            _read(self.image(level), level, depth, shapes, window, glare, table)
         return table
 
 
-@kernel
-def square_heights(shapes: Tables) -> Floats:
-    """The width in pixels of each shape's squares, in the direction where they are narrowest."""
-    heights = np.empty(len(shapes))
-    for i in range(len(shapes)):
-        ux, uy, vx, vy = shapes[i, DU, 0], shapes[i, DU, 1], shapes[i, DV, 0], shapes[i, DV, 1]
-        heights[i] = abs(ux * vy - uy * vx) / sqrt(max(ux * ux + uy * uy, vx * vx + vy * vy))
-    return heights
+@inner
+def square_height(shape: Floats) -> float:
+    """The width in pixels of a shape's squares, in the direction where they are narrowest."""
+    ux, uy, vx, vy = shape[DU, 0], shape[DU, 1], shape[DV, 0], shape[DV, 1]
+    return float(abs(ux * vy - uy * vx) / np.sqrt(max(ux * ux + uy * uy, vx * vx + vy * vy)))
+
+
+@inner
+def _level(shape: Floats, depth: int) -> int:
+    height, level = square_height(shape), 0
+    while level + 1 < depth and height >= 2 * _MIN_MEASURING_SQUARE_PX << level:
+        level += 1
+    return level
 
 
 @kernel
 def _levels(shapes: Tables, depth: int) -> Array:
-    heights, levels = square_heights(shapes), np.zeros(len(shapes), np.int64)
+    levels = np.empty(len(shapes), np.int64)
     for i in range(len(shapes)):
-        while levels[i] + 1 < depth and heights[i] >= 2 * _MIN_MEASURING_SQUARE_PX << levels[i]:
-            levels[i] += 1
+        levels[i] = _level(shapes[i], depth)
     return levels
 
 
 @kernel
 def _read(
-    image: Image,
-    level: int,
-    levels: Integers,
-    shapes: Tables,
-    window: Window,
-    glare: float,
-    table: Table,
-) -> None:
-    """Fill in the rows of the shapes at this level. It is a probe, unless `glare` is NaN.
+    image: Image, level: int, depth: int, shapes: Tables, window: Window, glare: float, table: Table
+) -> int:
+    """Fill in the rows of the shapes at this level, and return the coarsest that any is at.
 
-    Glare upsets the balance, so places brighter than `glare` need a clean symmetry instead.
+    It is a probe unless `glare` is NaN. Glare upsets the balance of the four squares, so places
+    brighter than `glare` need a clean symmetry instead.
     """
     workspace, shape, scale = new_workspace(), np.empty((EXTENT + 1, 2)), 1 / (1 << level)
+    coarsest = 0
     for i in range(len(shapes)):
-        if levels[i] != level:
+        own_level = _level(shapes[i], depth)
+        coarsest = max(coarsest, own_level)
+        if own_level != level:
             continue
         for k in range(COLUMNS):
             table[i, k] = np.nan
@@ -122,6 +125,7 @@ def _read(
             table[i, k] = (table[i, k] + 0.5) / scale - 0.5
         if not (balanced or table[i, ASYMMETRY] < _MAX_GLARE_ASYMMETRY * abs(table[i, CONTRAST])):
             table[i, LIKENESS] = np.nan
+    return coarsest
 
 
 @inner

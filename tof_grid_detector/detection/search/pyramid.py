@@ -24,7 +24,7 @@ def standardise(amplitude: Array) -> Floats | None:
     """Float32, mostly in [0, 1], with holes and specks filled; None if there is no signal."""
     if min(amplitude.shape) < MIN_SIDE_PX:
         return None
-    if np.can_cast(amplitude.dtype, np.float32):
+    if amplitude.itemsize <= 2 or amplitude.dtype.char == "f":
         values = amplitude.astype(np.float32, order="C")
     else:
         with np.errstate(over="ignore", invalid="ignore"):
