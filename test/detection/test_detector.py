@@ -8,6 +8,7 @@ import pytest
 from drawn_boards import draw, farthest, placement
 
 from tof_grid_detector.detection import Board, Camera, Detector, Settings, Status
+from tof_grid_detector.detection.kernels.watching import observations
 from tof_grid_detector.simulation import NEGATIVES, POSITIVES, driver_words, lens, sample
 
 BOARD = Board(7, 6, 0.05)
@@ -213,6 +214,15 @@ def test_the_papers_method_subtracts_a_background():
     assert not Detector(board, settings=paper).detect(scene).found
     result = Detector(board, settings=paper, background=tiles).detect(scene)
     assert farthest(corners, result.corners) < 0.3
+
+
+def test_a_larger_pattern_is_not_followed_where_the_board_is_in_view_too():
+    board, corners = draw(placement(9))
+    scene = np.hstack([draw(placement(7), 99, 99)[0], board])
+    with observations() as seen:
+        result = Detector(Board(7, 5, 0.06)).detect(scene)
+    assert farthest(np.add(corners, (176, 0)), result.corners) < 0.1
+    assert [name for name, _ in seen].count("pencils") == 1
 
 
 def test_threads_may_share_a_detector_and_results_repeat_to_the_bit():

@@ -37,8 +37,8 @@ _BLANK = (
 
 def find_grids(image: Floats, board: Board, ranging: Ranging) -> Iterator[Grid | Miss]:
     """The `auto` method, stage by stage: a verdict on each chequered patch of the image."""
-    pyramid = Pyramid(image)
-    candidates, most = Candidates(pyramid), np.inf
+    pyramid, with_strays = Pyramid(image), (board.cols + 2) * (board.rows + 2)
+    candidates, most = Candidates(pyramid, with_strays), np.inf
     for edges, cleaning in candidates:  # saddles, joined by edges into regions
         vertices = find_vertices(edges)  # two clusters, two Hough transforms, two pencils
         if vertices is None:
@@ -54,7 +54,7 @@ def find_grids(image: Floats, board: Board, ranging: Ranging) -> Iterator[Grid |
         observe("verdict", verdict)
         yield verdict if isinstance(verdict, Grid) else verdict.founded_on(vertices, lattice.weight)
         if isinstance(verdict, Grid):
-            most = (board.cols + 2) * (board.rows + 2)  # a larger pattern can be no rival
+            most = with_strays  # a larger pattern can be no rival
             candidates.glance_for_rivals(verdict.measured.size)
 
 

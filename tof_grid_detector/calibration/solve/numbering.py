@@ -24,7 +24,7 @@ _MOST_TRIED = 8  # places for one pose, the likeliest first
 _CLEAR_GAIN = 6.0  # in squared noise; a place that fits better by less may do so by chance
 # For each pose, after the round that turns most views rightly, and the one that turns the rest.
 _SORTING_GAINS = (_CLEAR_GAIN / 3, _CLEAR_GAIN)
-_COST_OF_MISSING = 4.0  # the same, for each corner that would have been in view but was not seen
+_COST_OF_MISSING = 4.0  # in squared noise, for each corner in view that was not seen
 _RIM_SQUARES = 1.0  # this near the image's edge, a corner that was not seen proves nothing
 _LEAST_LEAD, _MOST_MISSING = 2, 2  # corners; glare may hide so many, and a cover hides more
 

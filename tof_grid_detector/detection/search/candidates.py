@@ -18,6 +18,7 @@ _FIRST_LEVEL_PIXELS = 256 * 256  # a board that fills less of a larger image is 
 _GLANCE = 0.2  # of the strongest saddle; leaves out most of a room's saddles, and few of a board's
 _REGIONS_PER_SCALE = 4  # bounds the time that a cluttered frame can take
 _CORE_EDGES = (100, 16)  # most boards whole; then only the middle, where lines are straightest
+_MAX_EDGES_PER_CORNER = 2  # as in an endless pattern; a board has fewer
 _MIN_OVERLAP = 0.4  # of a region's edges; under half, as a board's region also has its rim's
 
 
@@ -50,11 +51,13 @@ def _passes(pixels: int, depth: int) -> tuple[_Pass, ...]:
 class Candidates:
     """Sets of edges (n, 2, 2) in the full image's pixels, the most promising first.
 
-    Each comes with the cleaning of the image in which it was seen.
+    Each comes with the cleaning of the image in which it was seen. Regions with more
+    than `most_corners`, such as a tiled wall, are slow to follow, and wait for the others.
     """
 
-    def __init__(self, pyramid: Pyramid) -> None:
+    def __init__(self, pyramid: Pyramid, most_corners: int) -> None:
         self._pyramid, self._least_edges = pyramid, 0
+        self._most_edges = _MAX_EDGES_PER_CORNER * most_corners
         self._settled: list[Floats] = []
         self._passes = list(_passes(pyramid.image(0).size, pyramid.depth))
 
@@ -68,14 +71,9 @@ class Candidates:
             pixels, depth = self._pyramid.image(0).size, self._pyramid.depth
             # A coarser level is for longer edges, and a board of those may not fit in the image.
             room = pixels / (corners**0.5 + 1) ** 2
-            self._least_edges, self._passes = (
-                corners,
-                [
-                    _Pass(level, _GLANCE)
-                    for level in range(_passes(pixels, depth)[0].level + 1, depth)
-                    if (MAX_EDGE_PX << level - 1) ** 2 < room
-                ],
-            )
+            coarser = range(_passes(pixels, depth)[0].level + 1, depth)
+            fitting = [level for level in coarser if (MAX_EDGE_PX << level - 1) ** 2 < room]
+            self._least_edges, self._passes = corners, [_Pass(level, _GLANCE) for level in fitting]
 
     def __iter__(self) -> Iterator[tuple[Floats, int]]:
         smoothed: dict[tuple[int, bool, int], Floats] = {}
@@ -89,8 +87,8 @@ class Candidates:
                     smoothed[key] = smooth(halved(image) if halve else image, soft)
                 found = find_regions(smoothed[key], share_of_strongest)
                 regions, level = list(islice(found, _REGIONS_PER_SCALE)), level + halve
-            for region in regions:
-                if len(region) < self._least_edges:
+            for region in sorted(regions, key=lambda region: len(region) > self._most_edges):
+                if self._least_edges and not self._least_edges <= len(region) <= self._most_edges:
                     continue
                 edges, settled = change_level(region, level, 0), len(self._settled)
                 if any(_lies_on(edges, corners, 2.0**level) for corners in self._settled):
