@@ -6,7 +6,9 @@ from pathlib import Path
 import interface
 import pytest
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures/interface_v1.json").read_text())
+FIXTURES = (Path(__file__).parent / "fixtures").glob("interface_*.json")
+RELEASES = [json.loads(path.read_text()) for path in FIXTURES]
+RELEASED = {part: [fact for each in RELEASES for fact in each[part]] for part in RELEASES[0]}
 PARTS = ["python", "flag", "json", "message", "launch", "program"]
 
 

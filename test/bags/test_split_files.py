@@ -72,7 +72,6 @@ def test_each_recorders_split_bag_is_one_without_its_metadata(folder, names):
         f"0_left_{TIME_2}0.mcap 1_right_{TIME_2}0.mcap",
         f"0_run_{TIME_2}0.mcap 0_run_{TIME_2}5.mcap",
         f"left_{TIME_1}0.bag right_{TIME_1}5.bag",
-        f"run_{TIME_1}0_0.bag run_{TIME_1}1_1.bag run_{TIME_1}5_0.bag",
     ],
 )
 def test_separate_recordings_are_told_apart(folder, names):
@@ -90,6 +89,16 @@ def test_two_cameras_named_like_a_split_bag_are_told_by_their_times(folder):
 )
 def test_a_late_message_or_other_topics_mix_no_cameras(folder, seconds, topics):
     assert len(read(folder("cam_0.bag cam_1.bag", seconds, topics))[0]) == 4
+
+
+def test_a_ros1_recorder_that_was_started_again_goes_on_with_the_same_bag(folder):
+    names = f"run_{TIME_1}0_0.bag run_{TIME_1}1_1.bag run_{TIME_1}5_0.bag"
+    assert read(folder(names)) == ([1, 2, 3, 4, 5, 6], "")
+
+
+def test_two_ros1_recorders_that_split_at_the_same_time_are_separate(folder):
+    with pytest.raises(ValueError, match="separate recordings"):
+        Bag(folder(f"run_{TIME_1}0_0.bag run_{TIME_1}1_0.bag", [(1, 9), (2, 10)]))
 
 
 @pytest.mark.parametrize("prefix", ["x_", ""])

@@ -278,7 +278,7 @@ def test_bad_input_gets_a_message_and_changes_no_file(inputs, arguments, complai
     ("flags", "complaint"),
     [
         (["--square", "60"], "millimetres"),
-        (["--board", "7"], "7x5"),
+        (["--board", "7"], "8x5"),
         (["--jobs", "-1"], "cores"),
         (["--overlay", "drawn"], "unknown flag --overlay, perhaps --overlays"),
         (["--size=7x5"], "unknown flag --size"),

@@ -35,7 +35,7 @@ def test_the_page_has_exactly_the_declared_flags_with_their_choices(command):
     importlib.import_module(f"tof_grid_detector.cli.{command}").add_arguments(parser)
     declared = {flag: action for action in parser._actions for flag in action.option_strings}
     rows = table("command-line.md", command)
-    if command not in ("board", "repair"):
+    if command not in ("board", "repair", "compile"):
         rows |= table("command-line.md", "Input options")
     assert rows.keys() == declared.keys()
     for flag, action in declared.items():

@@ -78,7 +78,8 @@ def test_the_square_is_needed_only_for_metres(detect):
     printed = detect([shot.amplitude])
     assert "found in 1 of 1" in printed and "warning" not in printed
     assert "warning" in detect([], *SQUARE)
-    for flags in ("--json", "-"), ("--record", "boards"), ("--method", "paper"):
+    assert "found in 1 of 1" in detect([], "--method", "paper")
+    for flags in ("--json", "-"), ("--record", "boards"):
         assert "--square" in detect([], *flags, status=1)
 
 

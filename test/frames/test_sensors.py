@@ -88,7 +88,7 @@ def test_board_sizes_as_typed(text):
 
 @pytest.mark.parametrize("text", ["7", "7x", "7x5x3", "7.5x5", "-7x5", ""])
 def test_bad_board_sizes_show_an_example(text):
-    with pytest.raises(ValueError, match="7x5"):
+    with pytest.raises(ValueError, match="as in 8x5"):
         parse_board_size(text)
 
 

@@ -74,8 +74,9 @@ def one_recording(folder: Path, on_damage: Callable[[Path, str], None]) -> list[
             if name in belonging or (parts[name].series in series and parts[name] not in known)
         ]
     counters = {part.counter: files[name] for name, part in parts.items()}
-    # Whole runs need no counters to differ; `check_consecutive` looks at their messages.
-    distinct = len(counters) == len(files) or all(part.is_whole_run for part in parts.values())
+    # Dated ROS 1 files need no counters to differ; `check_consecutive` looks at their messages.
+    dated = all(part.series.container == "bag" and part.series.is_timed for part in parts.values())
+    distinct = len(counters) == len(files) or dated
     if len({part.series for part in parts.values()}) > 1 or not distinct:
         raise _separate(list(files.values()))
     for before, after in pairwise(sorted(counters)):
@@ -93,7 +94,7 @@ def check_consecutive(files: Sequence[BagFile]) -> None:
     named = [(file, _part(file.path.name)) for file in files]
     ros1 = [(file, part) for file, part in named if part.series.container == "bag"]
     # At a split, a few messages may come late. Between whole runs, none can.
-    _refuse_overlap([file for file, part in ros1 if not part.series.is_timed], allowed_share=0.5)
+    _refuse_overlap([file for file, part in ros1 if not part.is_whole_run], allowed_share=0.5)
     _refuse_overlap([file for file, part in ros1 if part.is_whole_run], allowed_share=0)
 
 
