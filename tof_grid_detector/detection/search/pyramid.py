@@ -19,6 +19,10 @@ _MIN_SPECK = 0.3  # of the usual range; noise stays below it, even on a plain su
 _MAX_RANGE = 1e30  # float32 holds this, and its inverse
 _OUTLIER_LIMIT = 1e4  # keeps products of grey values well inside float32
 
+# glibc gives memory back to the system beyond twice the largest block that was ever freed. A large
+# frame's images would then be faulted in anew each time, which takes a third of the time.
+np.empty(8 << 20, np.uint8)
+
 
 def standardise(amplitude: Array) -> Floats | None:
     """Float32, mostly in [0, 1], with holes and specks filled; None if there is no signal."""

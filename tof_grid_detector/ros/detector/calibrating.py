@@ -55,7 +55,6 @@ class Calibrating:
             self._run.stop()
             outcome = self._run.outcome()
             self._conclude(outcome if outcome.ok else Outcome(False, "Not calibrated: stopped."))
-        self._service.flush()
 
     def next_step(self) -> str:
         """What to do with the last recording, once the node has ended; empty if there is none."""

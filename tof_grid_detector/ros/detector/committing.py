@@ -37,7 +37,6 @@ class Committing:
         if self._steps:
             self._steps.close()
             self._conclude(False, "the node ended before the driver had answered")
-        self._service.flush()
 
     def _request(self) -> None:
         self._steps = self._steps or self._commit()
