@@ -13,7 +13,8 @@ from tof_grid_detector.detection.acceptance.extent import find_extent
 from tof_grid_detector.detection.acceptance.lines import Finding
 from tof_grid_detector.detection.acceptance.mean_square import mean_square
 from tof_grid_detector.detection.acceptance.sides import read_side
-from tof_grid_detector.detection.search.lattice import Box, lattice_of, trace_lattice
+from tof_grid_detector.detection.search.lattice import lattice_of, trace_lattice
+from tof_grid_detector.detection.search.nodes import Box
 from tof_grid_detector.detection.search.pyramid import Pyramid
 
 BOX, RIGHT = Box(0, 0, 7, 5), 2

@@ -5,10 +5,10 @@ import pytest
 from drawn_boards import CORNERS, IMAGE, NODES, SHAPE, draw, farthest, placement
 
 from tof_grid_detector.detection import Board
-from tof_grid_detector.detection.acceptance.extent import bounds
 from tof_grid_detector.detection.search import subpixel
 from tof_grid_detector.detection.search.grid_model import GridModel
 from tof_grid_detector.detection.search.lattice import trace_lattice
+from tof_grid_detector.detection.search.nodes import bounds
 from tof_grid_detector.detection.search.probing import Reader
 from tof_grid_detector.detection.search.pyramid import (
     PLAIN,

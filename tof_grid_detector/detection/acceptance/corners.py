@@ -8,7 +8,8 @@ from ..kernels.arrays import Array, Flags, Floats, Image, Integers, Mask, Table,
 from ..kernels.jit import kernel
 from ..kernels.numerics import median, quantile, sample
 from ..search.grid_model import AT, DU, DV, EXTENT, GridModel
-from ..search.lattice import MIN_LATTICE, Box, Lattice, Typical, parity
+from ..search.lattice import MIN_LATTICE, Lattice, Typical
+from ..search.nodes import Box, parity
 from ..search.probing import Reader, dimming, is_corner
 from ..search.pyramid import PLAIN
 from ..search.subpixel import ASYMMETRY, CONTRAST, GREY, LOPSIDEDNESS, MIN_WINDOW_PX, Window, X, Y

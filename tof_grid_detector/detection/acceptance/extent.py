@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..search.lattice import Box, Lattice, bounds
+from ..search.lattice import Lattice
+from ..search.nodes import Box, bounds
 from ..search.subpixel import ASYMMETRY, CONTRAST, SHIFT
 from .lines import Finding
 from .sides import Side, read_side

@@ -10,7 +10,8 @@ from ..kernels.arrays import Floats
 from ..kernels.numerics import all_inside
 from ..kernels.watching import observe
 from ..search.grid_model import AT, DU, DV
-from ..search.lattice import Lattice, bounds
+from ..search.lattice import Lattice
+from ..search.nodes import bounds
 from .corners import HIDDEN, Corners
 
 MAX_INFERRED_SPREAD_PX = 0.25  # a standard error, so that a pixel is four of them

@@ -19,7 +19,8 @@ from ..kernels.arrays import Floats
 from ..kernels.watching import observe, stage
 from ..result import PartialGrid, Status
 from ..search.grid_model import DU, DV
-from ..search.lattice import Lattice, bounds
+from ..search.lattice import Lattice
+from ..search.nodes import bounds
 from ..verdict import NO_PATTERN, Grid, Miss
 from .corners import Corners, measure_box
 from .covers import with_covers

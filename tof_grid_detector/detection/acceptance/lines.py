@@ -15,7 +15,8 @@ from ..kernels.arrays import Floats
 from ..kernels.jit import inner
 from ..kernels.numerics import sample
 from ..search.grid_model import AT, Held, position
-from ..search.lattice import Typical, parity
+from ..search.lattice import Typical
+from ..search.nodes import parity
 from ..search.probing import dimming
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from ..board import Board
 from ..kernels.numerics import all_inside
 from ..result import Status
-from ..search.lattice import OUTWARDS, Box, Lattice
+from ..search.lattice import Lattice
+from ..search.nodes import OUTWARDS, Box
 from ..verdict import Miss
 from .corners import Corners
 from .inference import has_bright_spot

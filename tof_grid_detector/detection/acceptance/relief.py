@@ -12,7 +12,8 @@ from ..kernels.arrays import Floats, Image, Table, Values
 from ..kernels.jit import inner, kernel
 from ..kernels.numerics import is_inside, median, normal_equations, solve
 from ..search.grid_model import Held, held, position
-from ..search.lattice import OUTWARDS, Box, Lattice, parity
+from ..search.lattice import Lattice
+from ..search.nodes import OUTWARDS, Box, parity
 from .lines import SQUARE_PX
 from .sides import Side
 

@@ -8,7 +8,8 @@ from ..kernels.arrays import Floats, Image, Table, Tables, Values
 from ..kernels.jit import inner, kernel, plain
 from ..kernels.numerics import median, quantile
 from ..search.grid_model import held, near_horizon, position
-from ..search.lattice import OUTWARDS, Box, Lattice, Typical
+from ..search.lattice import Lattice, Typical
+from ..search.nodes import OUTWARDS, Box
 from ..search.probing import square_height
 from ..search.pyramid import PLAIN
 from .lines import (

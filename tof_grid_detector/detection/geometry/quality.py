@@ -7,7 +7,7 @@ from ..kernels.homography import fit_homography
 from ..kernels.jit import inner, kernel
 from ..kernels.numerics import between
 from ..result import Pencils
-from ..search.lattice import Box
+from ..search.nodes import Box
 
 _PHOTOMETRIC_RADIUS_PX = 2  # a 5x5 window, which stays within the corner's four squares
 

@@ -52,7 +52,7 @@ class KernelCache(caching.NullCache):
                 except (EOFError, UnpicklingError):  # the index is damaged
                     self._in(folder).flush()
                     self._in(folder).save_overload(sig, cres)
-            except OSError:
+            except Exception:  # read-only or full; or a release of numba that this does not suit
                 continue
             self.folder = folder
             return

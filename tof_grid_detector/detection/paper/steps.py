@@ -76,9 +76,8 @@ def _rejection(gradients: Floats, vertices: Floats, raw: Floats) -> Miss | None:
         if is_corrupted(vertices):
             return Miss(Status.IRREGULAR, "the lines are not evenly spaced", raw, _PENCILS)
         if is_displaced(vertices, gradients):
-            return Miss(
-                Status.DISPLACED, "a line lies on the pattern's rim, or off it", raw, _SPACED
-            )
+            reason = "a line lies on the pattern's rim, or off it"
+            return Miss(Status.DISPLACED, reason, raw, _SPACED)
     return None
 
 

@@ -4,7 +4,6 @@ Straight lines cannot tell how far a pattern goes once the lens bends it or glar
 """
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from math import isnan
 from typing import NamedTuple
 
@@ -12,14 +11,14 @@ import numpy as np
 
 from ..board import MAX_CORNERS
 from ..kernels.arrays import Counts, Floats, Table
-from ..kernels.jit import inner, kernel
+from ..kernels.jit import kernel
 from ..kernels.numerics import median
 from .grid_model import AT, DU, DV, GridModel
+from .nodes import Box, bounds, parity, second_ring
 from .probing import MIN_LIKENESS, Reader, dimming, is_corner
 from .pyramid import PLAIN, Pyramid
 from .subpixel import ASYMMETRY, BLACK, CONTRAST, GREY, LIKENESS, WHITE, X, Y
 
-OUTWARDS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])  # left, top, right, bottom
 _REACH = MAX_CORNERS + 2  # nodes are followed this far from the pencils' middle
 _MIN_CORNERS = 4  # what a homography needs
 _MIN_CONFIRMED = 1 / 3  # of the pencils' vertices; the others may be on the rim or under glare
@@ -66,9 +65,9 @@ class Lattice:
     points: Floats
     typical: Typical
     model: GridModel
-    _expected: dict["Box", tuple[Floats, list[int]]] = field(default_factory=dict)
+    _expected: dict[Box, tuple[Floats, list[int]]] = field(default_factory=dict)
 
-    def expected(self, box: "Box") -> tuple[Floats, list[int]]:
+    def expected(self, box: Box) -> tuple[Floats, list[int]]:
         """The shapes of a box's corners, and the levels to read them at."""
         if box not in self._expected:
             shapes = self.model.shapes(box.nodes())
@@ -81,66 +80,13 @@ class Lattice:
         return len(self.nodes) * self.typical.contrast**2
 
 
-class Box(NamedTuple):
-    """A rectangle of nodes."""
-
-    left: int
-    top: int
-    cols: int
-    rows: int
-
-    def nodes(self) -> Floats:
-        """Row by row. Like a side's, they are shared, and must not be changed."""
-        return _layout(self)[0]
-
-    def along(self, side: int) -> slice:
-        """Which of its nodes are on the left (0), top (1), right (2) or bottom (3) side."""
-        return _layout(self)[1][side]
-
-    def side(self, side: int) -> Floats:
-        return _layout(self)[2][side]
-
-    def without_side(self, side: int) -> "Box":
-        left, top, cols, rows = self
-        return Box(left + (side == 0), top + (side == 1), cols - 1 + side % 2, rows - side % 2)
-
-
-def bounds(nodes: Floats) -> Box:
-    """The smallest box that holds the nodes."""
-    return Box(*_bounds(nodes))
-
-
-@kernel
-def _bounds(nodes: Table) -> tuple[int, int, int, int]:
-    left, top = right, bottom = nodes[0, 0], nodes[0, 1]
-    for i in range(len(nodes)):
-        left, right = min(left, nodes[i, 0]), max(right, nodes[i, 0])
-        top, bottom = min(top, nodes[i, 1]), max(bottom, nodes[i, 1])
-    return int(left), int(top), int(right - left) + 1, int(bottom - top) + 1
-
-
-@inner
-def parity(u: float, v: float) -> int:
-    """1 where a corner's colours are those of node (0, 0), and -1 where they are swapped."""
-    return 1 - 2 * (int(u + v) & 1)
-
-
-@lru_cache(maxsize=256)
-def _layout(box: Box) -> tuple[Floats, list[slice], list[Floats]]:
-    count, cols = box.cols * box.rows, box.cols
-    row, column = np.divmod(np.arange(count), cols)
-    nodes = np.column_stack([box.left + column, box.top + row]).astype(float)
-    sides = [np.s_[::cols], np.s_[:cols], np.s_[cols - 1 :: cols], np.s_[count - cols :]]
-    return nodes, sides, [nodes[side].copy() for side in sides]
-
-
 def trace_lattice(
     pyramid: Pyramid, vertices: Floats, cleaning: int = PLAIN, most: float = np.inf
 ) -> Lattice | None:
     """The lattice that holds `vertices` (rows, cols, 2); None if they are not a board's corners.
 
-    It is left as it is once it has more than `most` corners.
-    Where the squares are not plain, it is traced in the cleaning that makes them plainest.
+    It is left as it is once it has more than `most` corners. Where the squares are not plain, it
+    is traced in the cleaning that makes them plainest.
     """
     rows, cols = vertices.shape[:2]
     nodes = Box(-(cols // 2), -(rows // 2), cols, rows).nodes()
@@ -202,16 +148,11 @@ def _across_a_gap(reader: Reader, model: GridModel, known: Floats, typical: Typi
     left, top, cols, rows = box = bounds(known)
     if max(-left, -top, left + cols, top + rows) >= _REACH - 2:
         return np.empty((0, 5))
-    nodes = _second_ring(box)
+    nodes = second_ring(box)
     found = _confirmed(reader.probe(model.shapes(nodes), np.inf), nodes, typical)
     if len(found):
         found = found[found[:, 4] > _MIN_WEIGHT_ACROSS]
     return found if len(found) >= _MIN_ACROSS else found[:0]
-
-
-@lru_cache(maxsize=256)
-def _second_ring(box: Box) -> Floats:
-    return np.vstack([box.side(side) + 2 * OUTWARDS[side] for side in range(4)])
 
 
 def lattice_of(image: Floats, corners: Floats) -> Lattice | None:

@@ -72,7 +72,8 @@ def _narrowed(values: Floats, low: float, high: float) -> Floats:
 
 @kernel
 def _rescaled(values: Image, low: float, gain: float) -> Floats:
-    """Each hot or dead pixel is replaced: one far outside the range of its eight neighbours."""
+    """Scale `values` in place, and return a copy without hot or dead pixels: those far outside the
+    range of their eight neighbours."""
     (height, width), flat = values.shape, values.reshape(-1)
     limit = np.float32(_OUTLIER_LIMIT)
     for n in range(len(flat)):

@@ -72,11 +72,8 @@ def _blurred(image: Image, taps: Taps, subtract: bool) -> Floats:
         for k in range(0, reach, _GROUP):
             own, a, b, c = taps[0], taps[k + 1], taps[k + 2], taps[k + 3]
             u1, u2, u3 = at(max(y - k - 1, 0)), at(max(y - k - 2, 0)), at(max(y - k - 3, 0))
-            d1, d2, d3 = (
-                at(min(y + k + 1, last)),
-                at(min(y + k + 2, last)),
-                at(min(y + k + 3, last)),
-            )
+            d1, d2 = at(min(y + k + 1, last)), at(min(y + k + 2, last))
+            d3 = at(min(y + k + 3, last))
             for x in range(width):
                 near = a * (image[u1, x] + image[d1, x]) + b * (image[u2, x] + image[d2, x])
                 so_far = line[at(x + reach)] if k else own * image[y, x]
@@ -84,12 +81,8 @@ def _blurred(image: Image, taps: Taps, subtract: bool) -> Floats:
         for k in range(reach):
             line[k], line[width + reach + k] = line[reach], line[width + reach - 1]
         for k in range(0, reach, _GROUP):
-            own, a, b, c = (
-                sign * taps[0],
-                sign * taps[k + 1],
-                sign * taps[k + 2],
-                sign * taps[k + 3],
-            )
+            own, a = sign * taps[0], sign * taps[k + 1]
+            b, c = sign * taps[k + 2], sign * taps[k + 3]
             for x in range(width):
                 left, right = x + reach - k, x + reach + k
                 near = a * (line[at(left - 1)] + line[at(right + 1)])
