@@ -49,7 +49,7 @@ def assert_holds(now, released):
             assert_holds(now[key], value)
         elif key.endswith("_lines"):  # whose signs are free
             assert np.abs(now[key]) == pytest.approx(np.abs(value), abs=1.0), key
-        elif key in TOLERANCES:
+        elif key in TOLERANCES and value is not None:
             assert np.array(now[key]) == pytest.approx(np.array(value), abs=TOLERANCES[key]), key
         else:
             assert now[key] == value, key
