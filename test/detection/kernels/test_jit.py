@@ -108,7 +108,8 @@ def test_any_edit_or_upgrade_reaches_the_kernels_that_call_it(tmp_path):
 
     def value_and_cache_hits():
         program = "from edited.caller import caller\nprint(caller(), len(caller.stats.cache_hits))"
-        return python("-Bc", f"import sys\nsys.path.append({str(tmp_path)!r})\n{program}").stdout
+        program = f"import sys\nsys.path.append({str(tmp_path)!r})\n{program}"
+        return python("-Bc", program, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout
 
     for name, text in files.items():
         write(name, text)
