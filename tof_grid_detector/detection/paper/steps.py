@@ -11,6 +11,7 @@ from ..board import Board
 from ..camera import Camera
 from ..geometry.placing import Ranging
 from ..kernels.arrays import Floats, Mask
+from ..kernels.numerics import all_inside
 from ..kernels.watching import observe, stage
 from ..result import Status
 from ..search.lattice import lattice_of
@@ -83,7 +84,7 @@ def _rejection(gradients: Floats, vertices: Floats, raw: Floats) -> Miss | None:
 
 def _refined(image: Floats, vertices: Floats, board: Board, ranging: Ranging) -> Grid | Miss:
     """OpenCV's subpixel step. Then `auto`'s verdict, as the paper has no test against parts."""
-    if not ((vertices >= 1) & (vertices <= np.array(image.shape[::-1]) - 2)).all():
+    if not all_inside(image, vertices, 1.0):
         return Miss(Status.CROPPED, "the pattern runs out of the image", vertices, _DECIDED)
     with stage("subpixel"):
         corners = _subpixel(image, vertices)

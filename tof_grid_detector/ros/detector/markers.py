@@ -141,7 +141,8 @@ def _coverage(frame: Frame, board: Board, progress: Progress) -> Iterator[Marker
         shares = cells.reshape(-1, 2) / progress.cells.shape[::-1]
         yield _marker("cells", Marker.TRIANGLE_LIST, _on_panel(frame, shares), 1.0, _TINT)
     if progress.views:
-        outlines = np.vstack([_outline(view, board, _lens(frame)) for view in progress.views])
+        lens = _lens(frame)
+        outlines = np.vstack([_outline(view, board, lens) for view in progress.views])
         yield _marker("kept", Marker.LINE_LIST, outlines, _LINE_M, _BLUE)
     left, right = _on_panel(frame, [(0, 1), (1, 1)])
     bars = {"image": progress.image, "distance": progress.distance, "tilt": progress.tilt}
